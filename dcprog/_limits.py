@@ -1,0 +1,9 @@
+"""Size limits. Each is checked before the work that it protects begins."""
+
+MAX_ROWS = 5_000_000
+MAX_FILE_COLUMNS = 10_000
+MAX_COVARIATES = 500  # counted after categories are expanded
+MAX_CATEGORIES = 50
+MAX_FEATURE_CELLS = 100_000_000  # rows × features
+CLARABEL_SUGGEST_CELLS = 200_000
+CLARABEL_MAX_CELLS = 2_000_000

@@ -1,0 +1,1 @@
+"""Tables in, and runs in and out. Private."""

@@ -1,0 +1,1 @@
+"""Criteria, feature maps, the estimator and held-out evaluation. Private."""

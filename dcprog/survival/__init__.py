@@ -1,0 +1,1 @@
+"""From a trial to per-patient scores: validation, nuisance curves, weights. Private."""
