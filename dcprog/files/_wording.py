@@ -1,0 +1,55 @@
+"""How names and labels are compared, and how lists of them appear in messages."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad\u200e\u200f"))
+_LONGEST_QUOTE = 60
+
+
+def tidy(text: str) -> str:
+    """The text as a reader sees it: single spaces, composed accents, nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def fold(text: str) -> str:
+    """Equal for spellings that differ only in spaces and letter case."""
+    return tidy(text).casefold()
+
+
+def letters_and_digits(text: str) -> str:
+    return re.sub(r"[\W_]", "", fold(text))
+
+
+def quoted(text: object) -> str:
+    shown = str(text)
+    return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "…")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(items: Sequence[object], *, limit: int = 8, total: int | None = None) -> str:
+    shown = items[:limit]
+    hidden = (len(items) if total is None else total) - len(shown)
+    return ", ".join(map(str, shown)) + (f" and {hidden:,} more" if hidden > 0 else "")
+
+
+def quoted_list(texts: Iterable[object], *, limit: int = 12) -> str:
+    items = list(texts)
+    return listed([quoted(text) for text in items[:limit]], limit=limit, total=len(items))
+
+
+def in_rows(numbers: Iterable[int]) -> str:
+    rows = list(numbers)
+    return ("row " if len(rows) == 1 else "rows ") + listed(rows)
+
+
+def suggestion(typed: str, known: Iterable[str]) -> str:
+    """A sentence with a leading space, or nothing if no known spelling is close."""
+    by_key = {letters_and_digits(name): name for name in known if name}
+    close = difflib.get_close_matches(letters_and_digits(typed), by_key, n=1)
+    return f" Did you mean {quoted(by_key[close[0]])}?" if close else ""
