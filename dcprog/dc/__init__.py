@@ -1,0 +1,6 @@
+"""Difference-of-convex programming, by Algorithm 1 of Cui, Liu, Shen, Qi and Chen."""
+
+from dcprog.dc._dca import DCA
+from dcprog.dc._result import Result, Status
+
+__all__ = ["DCA", "Result", "Status"]

@@ -1,0 +1,34 @@
+"""The algorithm's settings, and their allowed ranges."""
+
+from dataclasses import dataclass
+
+from dcprog._errors import check_choice, check_count, check_positive
+from dcprog.dc._schedules import SCHEDULES
+from dcprog.dc._splits import SPLITS
+from dcprog.dc._subproblem import SOLVERS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    split: str = "tight"
+    schedule: str = "auto"
+    solver: str = "clarabel"
+    rho: float = 1000.0
+    epsilon: float = 1e-4
+    n_starts: int = 5
+    tol: float = 1e-6
+    max_iter: int = 500
+    max_active: int = 3
+    increment: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("split", self.split, tuple(SPLITS))
+        check_choice("schedule", self.schedule, SCHEDULES)
+        check_choice("solver", self.solver, tuple(SOLVERS))
+        check_positive("rho", self.rho)
+        check_positive("epsilon", self.epsilon, or_zero=True)
+        check_positive("tol", self.tol)
+        for name in ("n_starts", "max_iter", "max_active"):
+            check_count(name, getattr(self, name))
+        if self.increment is not None:
+            check_count("increment", self.increment)
