@@ -1,0 +1,77 @@
+"""How far the inverse-probability weights can be trusted."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dcprog._errors import warn
+from dcprog._types import Bools, Floats
+
+_EXTRAPOLATED_SHARE = 0.02
+
+
+def weight_floor(n_patients: int) -> float:
+    """Probabilities are raised to this before they are inverted. Its bias fades as n grows."""
+    return float(min(0.05, 0.05 * (1000 / n_patients) ** 0.25))
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Counts only: nothing here is about one patient."""
+
+    floor: float
+    floored_censoring: int
+    floored_propensity: int
+    effective_sample_size: float  # Kish's, of the weights Δ/(πG)
+    observed: int  # patients with an event or followed to the horizon
+    extrapolated: float  # the share of outcomes expected where follow-up is below the floor
+    models: dict[str, str]
+
+    @classmethod
+    def of(
+        cls,
+        event: Bools,
+        received: Floats,
+        followed: Floats,
+        extrapolated: float,
+        models: dict[str, str],
+    ) -> Self:
+        floor = weight_floor(len(event))
+        weight = inverse_weights(event, received, followed)
+        return cls(
+            floor=floor,
+            floored_censoring=int(np.sum(followed < floor)),
+            floored_propensity=int(np.sum(received < floor)),
+            effective_sample_size=float(weight.sum() ** 2 / (weight @ weight)),
+            observed=int(event.sum()),
+            extrapolated=extrapolated,
+            models=models,
+        )
+
+    def warn_if_weak(self) -> None:
+        size = (
+            f"The effective sample size is {self.effective_sample_size:.0f}, from {self.observed} "
+            "fully observed patients. Values and intervals may be off."
+        )
+        if self.floored_censoring or self.extrapolated > _EXTRAPOLATED_SHARE:
+            unseen = ""
+            if self.extrapolated > _EXTRAPOLATED_SHARE:
+                unseen = f", and about {self.extrapolated:.0%} of outcomes fall where it is"
+            warn(
+                f"Follow-up is thin: {self.floored_censoring} censoring weights were floored "
+                f"because the chance of still being followed is under {self.floor:.2g}{unseen}. "
+                f"{size} Choose a shorter horizon."
+            )
+        if self.floored_propensity:
+            warn(
+                f"The arms overlap poorly: {self.floored_propensity} propensity weights were "
+                f"floored because the chance of the arm received is under {self.floor:.2g}. {size} "
+                "Keep to patients who could have had either arm, and leave out covariates "
+                "measured after treatment."
+            )
+
+
+def inverse_weights(event: Bools, received: Floats, followed: Floats) -> Floats:
+    floor = weight_floor(len(event))
+    return event / (np.maximum(received, floor) * np.maximum(followed, floor))

@@ -1,0 +1,60 @@
+"""The probability of the second arm, given the covariates."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from dcprog._errors import InputError, check_choice
+from dcprog._types import Floats, Ints
+from dcprog.survival._blend import best_share
+from dcprog.survival._trial import Trial, describe_rows
+from dcprog.survival._user_model import seeded_clone
+
+
+def check_propensity_model(model: Any) -> None:
+    if not (hasattr(model, "fit") and hasattr(model, "predict_proba")):
+        choices = ("auto", "constant", "logistic")
+        check_choice("propensity_model", model, choices, "a classifier with predict_proba")
+
+
+def known_probabilities(name: str, values: Any, count: int) -> Floats:
+    try:
+        known = np.broadcast_to(np.asarray(values, dtype=float), count).copy()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be one number, or one number for each of the {count} patients."
+        ) from None
+    if (bad := ~((known >= 0) & (known <= 1))).any():
+        raise InputError(f"{name} must lie between 0 and 1, but does not in {describe_rows(bad)}.")
+    return known
+
+
+def known_propensity(values: Any, count: int) -> Floats:
+    known = known_probabilities("propensity", values, count)
+    if (certain := (known == 0) | (known == 1)).any():
+        raise InputError(
+            f"propensity is 0 or 1 in {describe_rows(certain)}, so the other arm cannot be "
+            "judged there. Leave those patients out."
+        )
+    return known
+
+
+def estimate_propensity(model: Any, trial: Trial, fold: Ints, seed: int) -> tuple[Floats, str]:
+    """Return the cross-fitted propensities, and a description of their model."""
+    constant = np.full(len(trial), trial.arm.mean())
+    if model == "constant":
+        return constant, "constant"
+    classifier = LogisticRegression(solver="newton-cholesky") if isinstance(model, str) else model
+    fitted = np.empty(len(trial))
+    for k in np.unique(fold):
+        train, test = fold != k, fold == k
+        one = seeded_clone(classifier, seed)
+        one.fit(trial.covariates[train], trial.arm[train].astype(int))
+        fitted[test] = one.predict_proba(trial.covariates[test])[:, 1]
+    if model != "auto":
+        name = "logistic" if model == "logistic" else type(model).__name__
+        return known_probabilities(f"The propensity from {name}", fitted, len(trial)), name
+    share = best_share(*(np.where(trial.arm, p, 1 - p) for p in (fitted, constant)))
+    description = f"{share:.0%} logistic and {1 - share:.0%} constant, by held-out loss"
+    return share * fitted + (1 - share) * constant, description

@@ -1,0 +1,153 @@
+"""A validated two-arm trial with right-censored times."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from dcprog._errors import InputError, check_positive, warn
+from dcprog._types import Bools, Floats, Ints
+
+_MIN_PER_ARM = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    covariates: Floats  # (patients, columns), standardised
+    time: Floats
+    event: Bools
+    arm: Bools  # True for labels[1]
+    labels: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Ints) -> Self:
+        parts = {name: getattr(self, name)[rows] for name in ("covariates", "time", "event", "arm")}
+        return replace(self, **parts)
+
+    def cut(self, horizon: float) -> Self:
+        """Times end at the horizon, and whoever reaches it counts as observed."""
+        reached = self.time >= horizon
+        return replace(self, time=np.minimum(self.time, horizon), event=self.event | reached)
+
+    def swapped(self) -> Self:
+        return replace(self, arm=~self.arm, labels=self.labels[::-1])
+
+
+def make_trial(
+    covariates: Floats, y: Any, treatment: Any, labels: np.ndarray | None = None
+) -> Trial:
+    """Check the user's outcomes and treatments. `labels` are a fitted rule's two arms."""
+    event, time = _outcomes(y)
+    arm, labels = _arms(treatment, labels)
+    if not len(covariates) == len(time) == len(arm):
+        raise InputError(
+            f"X has {len(covariates)} rows, y has {len(time)} and treatment has {len(arm)}. "
+            "Give one row for each patient in all three."
+        )
+    for label, size in zip(labels.tolist(), np.bincount(arm, minlength=2), strict=True):
+        if size < _MIN_PER_ARM:
+            raise InputError(
+                f"Arm {label!r} has {size} patients, and each of the two arms needs at least "
+                f"{_MIN_PER_ARM}. Check the treatment labels, or give more data."
+            )
+    if not event.any():
+        raise InputError(
+            "There are no events: every patient is censored. Check that the event indicator "
+            "is True (or 1) for an event."
+        )
+    return Trial(covariates, time, event, arm, labels)
+
+
+def check_horizon(trial: Trial, horizon: float) -> None:
+    check_positive("horizon", horizon)
+    first = trial.time[trial.event].min()
+    if first >= horizon:
+        raise InputError(
+            f"There are no events before the horizon {horizon:g}; the first is at {first:g}. "
+            "Choose a later horizon, in the same unit as the times."
+        )
+    for side, label in enumerate(trial.labels.tolist()):
+        time, event = trial.time[trial.arm == side], trial.event[trial.arm == side]
+        if time.max() < horizon and not event[time == time.max()].all():
+            warn(
+                f"Follow-up in arm {label!r} ends at {time.max():g}, before the horizon "
+                f"{horizon:g}, so the data say nothing of the time between. Choose a shorter "
+                f"horizon, at most {time.max():g}."
+            )
+
+
+def describe_rows(bad: Bools) -> str:
+    rows = np.flatnonzero(bad)
+    more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+    noun = "row" if len(rows) == 1 else "rows"
+    return f"{noun} {', '.join(map(str, rows[:5]))}{more} (counted from 0)"
+
+
+def _outcomes(y: Any) -> tuple[Bools, Floats]:
+    fields = y.dtype.names if isinstance(y, np.ndarray) else None
+    if fields is None or len(fields) != 2 or y.ndim != 1:
+        raise InputError(
+            "y must be a structured array of (event, time). Make it with "
+            "sksurv.util.Surv.from_arrays(event, time)."
+        )
+    event, time = y[fields[0]], y[fields[1]]
+    if event.dtype.kind not in "biuf" or not np.isin(event, (0, 1)).all():
+        raise InputError(
+            f"The first field of y, {fields[0]!r}, must be the event indicator: True or 1 for an "
+            "event, False or 0 for a censoring. The time comes second."
+        )
+    if time.dtype.kind not in "iuf":
+        raise InputError(
+            f"The second field of y, {fields[1]!r}, must hold times as numbers, not {time.dtype}. "
+            "Give the duration from randomisation, in days for example."
+        )
+    time = time.astype(float)
+    faults = {"missing": np.isnan(time), "infinite": np.isinf(time), "negative": time < 0}
+    for fault, bad in faults.items():
+        if bad.any():
+            raise InputError(
+                f"The time is {fault} in {describe_rows(bad)}. Times must be finite and zero or "
+                "more: correct those rows, or leave them out."
+            )
+    return event.astype(bool), time
+
+
+def _arms(treatment: Any, labels: np.ndarray | None) -> tuple[Bools, np.ndarray]:
+    if treatment is None:
+        raise InputError(
+            "The treatment that each patient received is required: pass treatment=. In a "
+            "Pipeline or a search, first call sklearn.set_config(enable_metadata_routing=True)."
+        )
+    if np.ndim(treatment) != 1:
+        raise InputError(
+            f"treatment must hold one label for each patient; got shape {np.shape(treatment)}."
+        )
+    given = pd.Categorical(treatment).remove_unused_categories()
+    if given.isna().any():
+        raise InputError(
+            f"The treatment is missing in {describe_rows(given.isna())}. Fill it in, or leave "
+            "those rows out."
+        )
+    found = given.categories.tolist()
+    if len(found) != 2:
+        count = "only one arm" if len(found) == 1 else f"{len(found)} arms"
+        raise InputError(
+            f"The treatment has {count} ({', '.join(map(repr, found[:8]))}), and a rule chooses "
+            "between exactly two. Give the patients of two arms."
+        )
+    if labels is None:
+        labels = label_array(found)
+    elif set(found) != set(labels.tolist()):
+        raise InputError(
+            f"The rule chooses between {labels.tolist()}, but the treatment has {found}. "
+            "Use the labels that the rule was fitted with."
+        )
+    return given.codes == found.index(labels[1]), labels
+
+
+def label_array(labels: list[Any]) -> np.ndarray:
+    """Numbers stay a numeric array; anything else is held as it is, never cast to text."""
+    return pd.Index(labels, tupleize_cols=False).to_numpy()
