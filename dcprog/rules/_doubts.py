@@ -1,0 +1,70 @@
+"""Warnings about a criterion that the data cannot support, and about a gamed objective."""
+
+import numpy as np
+
+from dcprog._errors import warn
+from dcprog._types import Bools
+from dcprog.rules._criteria import Buffered, Criterion, RestrictedMean
+from dcprog.rules._values import estimate
+from dcprog.survival._scores import WeightedScores
+from dcprog.survival._scoring import ScoredTrial
+
+_MIN_TAIL = 5  # patients
+_MIN_FOLLOWER_WEIGHT = 0.75  # it is 1 on average for any rule fixed in advance
+
+
+def warn_if_degenerate(criterion: Criterion, scored: ScoredTrial, treat: Bools, flat: bool) -> None:
+    if isinstance(criterion, RestrictedMean):
+        return
+    if flat:
+        warn(
+            "The criterion is flat at the best point found, so the rule returned maximises the "
+            "restricted mean instead."
+        )
+    trial, scores = scored.trial, scored.scores
+    horizon, level = scores.knots[-1], criterion.level
+    value = estimate(criterion, scores, treat)
+    at_horizon = value.knot == len(scores.knots) - 1
+    if isinstance(criterion, Buffered):
+        early = int(np.sum(trial.event & (trial.time < level)))
+        if at_horizon:
+            mean = estimate(RestrictedMean(), scores, treat).value
+            warn(
+                f"tau={level:g} is degenerate for these data: it is near or above the restricted "
+                f"mean time (about {mean:.3g}), so the worst-off group takes in patients who reach "
+                "the horizon and the rule is in effect the restricted-mean rule. Choose a smaller "
+                "tau, or a later horizon."
+            )
+        elif early < _MIN_TAIL:
+            warn(
+                f"tau={level:g} is degenerate for these data: only {early} events come before it, "
+                "so the criterion is near 1 for every rule. Choose a larger tau."
+            )
+    elif at_horizon:
+        warn(
+            f"gamma={level:g} is degenerate for these data: under the rule, fewer than that share "
+            f"of patients have an event before the horizon {horizon:g}, so the worst-off group "
+            "takes in patients who reach it and the rule is in effect the restricted-mean rule. "
+            "Choose a smaller gamma, or a later horizon."
+        )
+    elif level * len(trial) < _MIN_TAIL or scores.knots[value.knot] <= trial.time.min():
+        warn(
+            f"gamma={level:g} is degenerate for these data: the worst-off share is "
+            f"{level * len(trial):.3g} patients, too few or too alike to learn from. "
+            "Choose a larger gamma."
+        )
+
+
+def warn_if_gamed(scored: ScoredTrial, treat: Bools) -> None:
+    """Weighted scores count missing weight as patients who never fail."""
+    scores = scored.scores
+    if not isinstance(scores, WeightedScores):
+        return
+    weight = float(np.mean(scores.weight * (scores.arm == treat)))
+    if weight < _MIN_FOLLOWER_WEIGHT:
+        warn(
+            f"The weighted objective may have been gamed: the patients whose treatment follows "
+            f"the rule carry {weight:.0%} of the weight that they should, and the rest is counted "
+            "as if it never failed. So a rule gains by disagreeing with the treatment given, and "
+            "its estimated value is too high. Use method='aipw', or a shorter horizon."
+        )

@@ -1,0 +1,41 @@
+"""From scores and a criterion's pieces to the DC program."""
+
+import numpy as np
+
+from dcprog._types import Floats
+from dcprog.dc._costs import Costs, DenseCosts, HingeCosts
+from dcprog.dc._program import StepProgram
+from dcprog.rules._criteria import Pieces
+from dcprog.survival._scores import Scores, WeightedScores
+
+
+def build_program(features: Floats, scores: Scores, pieces: Pieces, penalty: float) -> StepProgram:
+    """Minus the smoothed criterion, in units of the scores' own spread, plus the ridge."""
+    everyone = np.ones(len(scores), dtype=bool)
+    coin_toss = (scores.shortfall(everyone) + scores.shortfall(~everyone)) / 2
+    scale = _scale(scores, pieces, coin_toss)
+    costs: Costs
+    if isinstance(scores, WeightedScores):
+        weight = np.where(scores.arm, scores.weight, -scores.weight)
+        knot = scores.knots[pieces.knot]
+        costs = HingeCosts(pieces.offset / scale, pieces.slope / scale, knot, scores.time, weight)
+    else:
+        contrast = scores.table[1].take(pieces.knot, axis=1)
+        contrast -= scores.table[0].take(pieces.knot, axis=1)
+        contrast *= pieces.slope / scale
+        costs = DenseCosts(pieces.losses(coin_toss) / scale, contrast)
+    return StepProgram.of(features, costs, penalty)
+
+
+def _scale(scores: Scores, pieces: Pieces, shortfall: Floats) -> float:
+    """The root mean square contrast between the arms, in the piece that is active at β = 0.
+
+    A flat piece has none, and then the last one that is not flat serves.
+    """
+    everyone = np.ones(len(scores), dtype=bool)
+    for j in (pieces.best(shortfall), np.flatnonzero(pieces.slope)[-1]):
+        knot = int(pieces.knot[j])
+        contrast = scores.at_knot(everyone, knot) - scores.at_knot(~everyone, knot)
+        if scale := float(pieces.slope[j] * np.sqrt(np.mean(contrast**2))):
+            return scale
+    return 1.0
