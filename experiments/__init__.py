@@ -1,0 +1,1 @@
+"""Everything that regenerates the figures and tables. Run `python -m experiments --help`."""
