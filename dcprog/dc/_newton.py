@@ -19,7 +19,7 @@ def solve_with_newton(objective: StepObjective) -> tuple[Floats, str, int, int]:
     for steps in range(_MAX_STEPS):
         if np.linalg.norm(gradient) <= tolerance:
             return point, "optimal", steps, rows
-        direction = -np.linalg.solve(objective.hessian(point), gradient)
+        direction = -np.linalg.solve(objective.hessian(point), gradient).astype(float)
         point, gradient = _backtrack(objective, point, direction, float(gradient @ direction))
     return point, "iteration limit", _MAX_STEPS, rows
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcprog._errors import InputError
 from dcprog._types import Floats
+from dcprog.dc._certificate import Certificate, certify
 from dcprog.dc._interfaces import Program, SolverStats, Subproblem
 from dcprog.dc._schedules import Schedule
 from dcprog.dc._settings import Settings
@@ -79,6 +80,13 @@ class Result(_ReadOnlyArrays):
     def subproblem(self, iteration: int, piece: int | None = None) -> cp.Problem:
         """That iteration's subproblem for an active piece (by default the chosen one)."""
         return self._subproblem(iteration, piece).problem()
+
+    def certify(self, second_solver: str | None = None) -> Certificate:
+        """Check every subproblem and step from the data alone, trusting no solver.
+
+        With `second_solver` ("clarabel" or "newton"), each subproblem is also solved again.
+        """
+        return certify(self, second_solver)
 
     def _subproblem(self, iteration: int, piece: int | None = None) -> Subproblem:
         count = len(self.history)
