@@ -36,7 +36,7 @@ class Notation:
 
     marks: frozenset[str] = frozenset()  # the decimal marks that it is seen or declared to use
     declared: bool = False
-    point_is_usual: bool = True  # with no other evidence, is 1.234 a little over one?
+    usual: str | None = "."  # the mark that files of its kind tend to use, if there is one
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,10 +67,22 @@ def read_new(column: Column) -> tuple[Values, tuple[str, ...]]:
     notes = labels.notes
     if readable.any():
         notes += (f"Column {quoted(column.name)} was read as categories: {labels.tally()}.",)
+    notes += _lone_categories_note(column, labels)
     if all(fold(name) in ("true", "false") for name in labels.names):
         # R, Excel and Python each write these their own way.
         labels = Labels(tuple(name.capitalize() for name in labels.names), labels.codes)
     return labels.values(), notes
+
+
+def _lone_categories_note(column: Column, labels: Labels) -> tuple[str, ...]:
+    counts = np.bincount(labels.codes[~labels.missing])
+    lone = np.append(counts == 1, False)[labels.codes]
+    if not lone.any() or counts.max() <= _FEW_VALUES:
+        return ()
+    return (
+        f"Column {quoted(column.name)} has a category that occurs only once, which may be a "
+        f"slip: {column.cite(lone)}.",
+    )
 
 
 def _check_categories(column: Column, labels: Labels, *, has_numbers: bool) -> None:

@@ -20,6 +20,7 @@ _ADDED = ("recommended", "score")
 _BATCH_CELLS = 100_000
 # A sign on its own, as in a receptor's status, is not a formula either.
 _HARMLESS = re.compile(f"{number_pattern('.')}|{number_pattern(',')}|[-+]|[-+]inf")
+_SUSPECT = re.compile(r"\0\s*(?:[=+@]|-(?![0-9]+[.,]?[0-9]*(?:e-?[0-9]+)?\0))")
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -67,16 +68,21 @@ def _write(
 
 
 def _for_spreadsheet(cells: Cells, decimal_comma: bool) -> list[str]:
-    text = as_text(cells)
-    written: list[str] = text.tolist()
+    written: list[str] = as_text(cells).tolist()
     if decimal_comma:
         for at in np.flatnonzero(is_stored_number(cells)):
             written[at] = written[at].replace(".", ",")
-    first = np.strings.lstrip(text).astype("U1")
-    for at in np.flatnonzero(np.isin(first, list("=+-@"))):
-        if not _HARMLESS.fullmatch(written[at].strip()):
-            written[at] = "'" + written[at]
+    # One search of the whole batch spares ordinary columns a look at each cell.
+    joined = "\0" + "\0".join(written) + "\0"
+    if _SUSPECT.search(joined):
+        written = [_inert(cell) for cell in written]
     # The csv module leaves a lone carriage return unquoted, where it would start a new row.
-    for at in np.flatnonzero(np.strings.find(text, "\r") >= 0):
-        written[at] = re.sub("\r(?!\n)", "\n", written[at])
+    if "\r" in joined:
+        written = [re.sub("\r(?!\n)", "\n", cell) for cell in written]
     return written
+
+
+def _inert(cell: str) -> str:
+    text = cell.strip()
+    is_formula = text.startswith(("=", "+", "-", "@")) and not _HARMLESS.fullmatch(text)
+    return "'" + cell if is_formula else cell

@@ -28,6 +28,7 @@ from dcprog.files._grid import (
 from dcprog.files._wording import counted, quoted
 
 _SEPARATORS = "\t;,| "  # in order of preference, when several fit equally well
+_USUAL_MARK = {",": ".", " ": ".", ";": ","}
 _BATCH_CELLS = 20_000
 _SAMPLE_CHARACTERS = 2_000_000
 
@@ -49,7 +50,8 @@ def read_delimited(
     def lines() -> Iterator[str]:
         return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
 
-    layout = _choose_layout(_sample(lines()), wanted, source)
+    sample = _sample(lines())
+    layout = _choose_layout(sample, wanted, source)
     position = layout.header.position
     header = list(layout.top[position])
     while not header[-1].strip():
@@ -64,13 +66,14 @@ def read_delimited(
         raise _unbalanced_quote(source, position + 1) from error
     # Blank names at the end of the header still make room for cells.
     room = len(layout.top[position])
-    if _has_row_names(layout):
+    if _has_row_names(layout, sample):
         header, room = ["", *header], room + 1
         notes += ("The header is one name short, so the first column was read as row names.",)
     columns, rows = _read_body(records, len(header), room, layout, source)
     header += [""] * (room - len(header))
     notes += skipped_notes(layout.top[:position], rows)
-    return Grid(header, columns, rows, notes, layout.separator, encoding == "utf-8")
+    usual_mark = _USUAL_MARK.get(layout.separator)
+    return Grid(header, columns, rows, notes, layout.separator, encoding == "utf-8", usual_mark)
 
 
 def _read_within_limit(stream: BinaryIO, source: str) -> bytes:
@@ -134,11 +137,14 @@ def _merit(layout: _Layout) -> tuple[int, bool, bool, float]:
     return header.matches, fits and names > 1, fits, round(regular, 1)
 
 
-def _has_row_names(layout: _Layout) -> bool:
+def _has_row_names(layout: _Layout, sample: list[str]) -> bool:
     """R's write.table gives every row a distinct name, and the header no cell above them."""
     names = len(layout.top[layout.header.position])
     body = [row for row in layout.top[layout.header.position + 1 :] if "".join(row).strip()]
     if not body or layout.header.width != names + 1:
+        return False
+    # An unquoted decimal comma also adds a cell to every row. R puts its row names in quotes.
+    if layout.separator == "," and not any(line.startswith(f'"{body[0][0]}",') for line in sample):
         return False
     # Otherwise the extra cell comes from a separator that closes each row.
     ends_in_a_value = any(row[-1].strip() for row in body if len(row) > names)
@@ -165,10 +171,11 @@ def _read_body(
         next_row, total = next_row + len(batch), total + len(rows)
         check_size(source, rows=total)
         batch = list(compress(batch, filled))
-        if re.search("[\r\n]", "".join(joined)):
+        text = "".join(joined)
+        if "\n" in text or "\r" in text:
             _check_no_swallowed_rows(batch, rows, layout.separator, source)
         for at in np.flatnonzero(np.fromiter(map(len, batch), int, len(batch)) != room):
-            batch[at] = _resized(batch[at], named, room, rows[at], source)
+            batch[at] = _resized(batch[at], named, room, layout.header.width, rows[at], source)
         row_numbers.append(rows)
         for piece, cells in zip(pieces, zip(*batch, strict=True), strict=False):
             piece.append(np.array(cells, TEXT))
@@ -176,12 +183,15 @@ def _read_body(
     return [np.concatenate(pieces.pop(0)) for _ in range(room)], np.concatenate(row_numbers)
 
 
-def _resized(record: list[str], named: int, room: int, row: int, source: str) -> list[str]:
-    if len(record) < named or "".join(record[room:]).strip():
+def _resized(
+    record: list[str], named: int, room: int, usual: int, row: int, source: str
+) -> list[str]:
+    # Even an empty extra cell may have been pushed out by a stray separator, unless all have it.
+    if not named <= len(record) <= max(room, usual) or "".join(record[room:]).strip():
         remedy = (
             "Give it a cell for each column (NA where unknown), or delete it if it is not a patient"
             if len(record) < named
-            else "Put double quotes around any cell that holds the separator"
+            else "Remove the extra separator, or put double quotes around the cell that holds it"
         )
         raise InputError(
             f"Row {row} of {source}, which starts with {quoted(record[0])}, has "

@@ -25,6 +25,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     separator: str | None = None  # of a text file
     plain_utf8: bool = True  # False for what Excel writes, and so will probably open
+    usual_mark: str | None = "."  # for decimals; None where either is common
 
 
 @dataclass(frozen=True)

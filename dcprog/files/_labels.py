@@ -49,11 +49,11 @@ class Labels:
 
 
 def label_key(label: str) -> str:
-    """Equal for labels that differ only in spaces, case, or the way a number is written."""
+    """Equal for labels that differ only in spaces, case, a final stop or a number's form."""
     text = fold(label)
     if _NUMBER.fullmatch(text) and not _MAYBE_THOUSANDS.fullmatch(text):
         return f"{Decimal(text.replace(',', '.')).normalize():f}"
-    return text
+    return text if text in MISSING_WORDS else text.removesuffix(".")
 
 
 def truth(label: str) -> bool | None:
@@ -73,7 +73,7 @@ def read_labels(column: Column) -> Labels:
     spellings: dict[str, Counter[str]] = {}
     for cell, key, count in zip(distinct, keys, np.bincount(codes), strict=True):
         if key not in MISSING_WORDS:
-            whole = key.lstrip("-").isdecimal() and re.search("[.,]", cell)
+            whole = key.lstrip("-").isdecimal() and re.search("[.,]0", cell)
             spellings.setdefault(key, Counter())[key if whole else tidy(cell)] += count
     numeric = all(map(_NUMBER.fullmatch, spellings))
     order = sorted(spellings, key=lambda key: float(key.replace(",", ".")) if numeric else key)

@@ -18,7 +18,7 @@ from dcprog.files._column import (
     Notation,
     is_stored_number,
 )
-from dcprog.files._wording import quoted
+from dcprog.files._wording import FULL_WIDTH, quoted
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPING = " \u00a0\u202f\u2009'’"
@@ -102,7 +102,7 @@ def _parse_plain(text: Cells, notation: Notation) -> Floats | None:
     """The quick path: no thousands separators, and only the commonest words for missing."""
     present = (text != "") & (text != "NA") & (text != ".")
     digits = text if present.all() else text[present]
-    point_is_safe = notation.marks == {"."} or (not notation.marks and notation.point_is_usual)
+    point_is_safe = notation.marks == {"."} or (not notation.marks and notation.usual == ".")
     # Python's own syntax would take 1_000 as a number.
     if _holds(digits, "_") or (not point_is_safe and _holds(digits, ".")):
         return None
@@ -124,6 +124,8 @@ def _holds(text: Cells, character: str) -> bool:
 def _parse_formatted(column: Column) -> tuple[Floats, Bools]:
     codes, distinct = pd.factorize(column.text().astype(object))
     text = pd.Series(distinct, dtype="string").str.strip()
+    if text.str.contains("[０-９]").any():
+        text = text.str.translate(FULL_WIDTH)
     missing = text.str.lower().isin(MISSING_WORDS).to_numpy(bool)
     notation = column.notation
     marks = sorted(notation.marks) if notation.declared else [".", ","]
@@ -133,10 +135,7 @@ def _parse_formatted(column: Column) -> tuple[Floats, Bools]:
     mark = best[0]
     if len(best) == 2:
         doubtful = np.abs(readings["."] - readings[","]) > 0
-        has_comma = text[doubtful].str.contains(",").any()
-        if len(notation.marks) == 1:
-            (mark,) = notation.marks
-        elif doubtful.any() and (notation.marks or has_comma or not notation.point_is_usual):
+        if doubtful.any() and not (mark := _settled_mark(text[doubtful], notation)):
             raise InputError(
                 f"Column {quoted(column.name)} has {column.cite(doubtful[codes])}, where the mark "
                 "could be a decimal mark or a thousands separator. Say which mark the file uses "
@@ -144,6 +143,18 @@ def _parse_formatted(column: Column) -> tuple[Floats, Bools]:
             )
     values = readings[mark]
     return values[codes], (np.isnan(values) & ~missing)[codes]
+
+
+def _settled_mark(doubtful: pd.Series, notation: Notation) -> str:
+    """The decimal mark for cells such as 1.234, or "" if the rest of the file does not tell."""
+    if not notation.marks:
+        return "." if notation.usual == "." and not doubtful.str.contains(",").any() else ""
+    if len(notation.marks) == 2:
+        return ""
+    (mark,) = notation.marks
+    # A column of codes such as 1,2 is too little to turn a file's usual mark into thousands.
+    as_decimals = doubtful.str.contains(mark, regex=False).all()
+    return mark if as_decimals or notation.usual in (mark, None) else ""
 
 
 def _with_mark(text: pd.Series, mark: str) -> Floats:

@@ -114,18 +114,18 @@ def read_table(
     ]
     cells = tuple(grid.columns[at] for at in used)
     marks = frozenset(decimal) if decimal else decimal_marks(cells)
-    # Spreadsheets that group thousands with a point save with semicolons or tabs.
-    point_is_usual = grid.separator in (",", " ") or (grid.separator is None and grid.plain_utf8)
     notes = grid.notes
     if decimal is None and marks == {","}:
         notes += ("Numbers were read with a decimal comma.",)
+    elif len(marks) == 2:
+        notes += ("Some columns were read with a decimal point, and others with a decimal comma.",)
     return Table(
         source,
         tuple(grid.header[at] for at in used),
         cells,
         grid.rows,
         notes,
-        Notation(marks, decimal is not None, point_is_usual),
+        Notation(marks, decimal is not None, grid.usual_mark),
         grid.separator,
         grid.plain_utf8,
     )

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad\u200e\u200f"))
+# Not NFKC, which would also turn 10² into 102.
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LONGEST_QUOTE = 60
 
 
@@ -16,7 +18,7 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     """Equal for spellings that differ only in spaces and letter case."""
-    return tidy(text).casefold()
+    return tidy(text).translate(FULL_WIDTH).casefold()
 
 
 def letters_and_digits(text: str) -> str:

@@ -44,12 +44,14 @@ def read_workbook(stream: BinaryIO, source: str, wanted: Sequence[str], sheet: s
     top = _as_text(records[: header.position + 1])
     rows = [at for at in range(header.position + 1, len(records)) if records[at]]
     body = [records[at] for at in rows]
-    width = max(map(len, [top[-1], *body]))
+    width = max([len(top[-1]), *map(len, body)])
     columns = [_column([row[at] if at < len(row) else "" for row in body]) for at in range(width)]
     numbers = np.array(rows, dtype=np.intp) + 1
-    notes = (f"Read the sheet {quoted(title)}.",) if several and sheet is None else ()
-    notes += skipped_notes(top[:-1], numbers)
-    return Grid(top[-1] + [""] * (width - len(top[-1])), columns, numbers, notes, plain_utf8=False)
+    notes = skipped_notes(top[:-1], numbers)
+    if several and sheet is None:
+        notes = (f"Read the sheet {quoted(title)}.", *notes)
+    names = top[-1] + [""] * (width - len(top[-1]))
+    return Grid(names, columns, numbers, notes, plain_utf8=False, usual_mark=None)
 
 
 def _choose_sheet(
