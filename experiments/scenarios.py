@@ -205,7 +205,7 @@ EXAMPLE = Scenario(
     covariates=_sex,
     propensity=_coin,
 )
-_RULES_4 = {
+_RULES_4: dict[str, tuple[float, ...]] = {
     "rmst": (0.18, 0.77, 0.61, 0.0),
     "cvar": (-0.12, 0.64, -0.76, 0.0),
     "buffered": (-0.09, 0.5, -0.86, 0.0),

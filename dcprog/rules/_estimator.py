@@ -232,9 +232,10 @@ class TreatmentRule(BaseEstimator):
         self.diagnostics_ = fitted.diagnostics
         names = [covariate.name for covariate in fitted.encoder.covariates]
         self.n_features_in_ = len(names)
-        vars(self).pop("feature_names_in_", None)
         if fitted.encoder.named:
             self.feature_names_in_ = np.array(names, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def _new_trial(self, X: Any, y: Any, treatment: Any) -> tuple[Floats, Trial]:

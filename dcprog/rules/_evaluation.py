@@ -48,7 +48,10 @@ class Evaluation:
         }[self.criterion.name]
         if self.beats_both_arms:
             return f"On {criterion}, the rule beats the best single arm."
-        return f"On {criterion}, there is no evidence that the rule does better than the best single arm."
+        return (
+            f"On {criterion}, there is no evidence that the rule does better than the best "
+            "single arm."
+        )
 
 
 def evaluate(

@@ -48,7 +48,8 @@ class Forest:
             n_jobs=1,
         )
         coarse, _ = process.coarsen(_TIME_BINS)
-        y = np.rec.fromarrays([coarse.ended, coarse.last + 2.0], names="event,time")
+        y = np.empty(len(arm), dtype=[("event", bool), ("time", float)])
+        y["event"], y["time"] = coarse.ended, coarse.last + 2.0
         with config_context(skip_parameter_validation=True, assume_finite=True):
             trees.fit(binned, y)
 
@@ -100,6 +101,7 @@ def _leaf_tables(leaves: Ints, n_leaves: int, process: Process) -> tuple[Floats,
     slot, share = leaves * width + process.last + 1, 1 / np.bincount(leaves)[leaves]
 
     def tabulate(weight: Floats) -> Floats:
-        return np.bincount(slot, weight, n_leaves * width).reshape(n_leaves, width)[:, 1:]
+        sums = np.bincount(slot, weight, n_leaves * width).astype(float, copy=False)
+        return sums.reshape(n_leaves, width)[:, 1:]
 
     return tabulate(share * process.ended), tabulate(share)[:, ::-1].cumsum(axis=1)[:, ::-1]

@@ -33,7 +33,7 @@ class KaplanMeier:
 
 
 def supported_horizon(trial: Trial) -> float:
-    """The latest time at which both arms have a patient, and a fair chance of still following one."""
+    """The latest time at which both arms have a patient, and a fair chance of follow-up."""
     # Every observed time is put on the grid, since a censoring time can be the answer too.
     times, cell = np.unique(trial.time, return_inverse=True)
     followed = KaplanMeier.fit(trial.arm, Grid(times, cell, trial.event).censoring).table

@@ -59,7 +59,7 @@ class UserModel:
     def curves(self, covariates: Floats, arm: Bools, cells: Ints | None = None) -> Floats:
         times = self.times if cells is None else self.times[cells]
         functions = self.estimator.predict_survival_function(np.column_stack([covariates, arm]))
-        # Read from the steps: calling one gives no 1 before its first time, and raises past its last.
+        # Read the steps: a call gives no 1 before the first time, and raises past the last.
         curves = np.array(
             [
                 np.append(1.0, f.a * f.y + f.b)[np.searchsorted(f.x, times, side="right")]

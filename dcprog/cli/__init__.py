@@ -1,0 +1,55 @@
+"""The `dcprog` command."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from dcprog._errors import DCProgWarning, InputError, SolverError
+from dcprog.cli._parser import build_parser
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 on success, 2 on bad input, and 1 on a failed check or solve."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name may not fit the console's code page
+            stream.reconfigure(errors="backslashreplace")
+    args = build_parser().parse_args(words)
+    args.words, args.warnings = words, []
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if str(message) not in args.warnings:
+            args.warnings.append(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    try:
+        from dcprog.cli import _commands  # only now, so that --help is instant
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DCProgWarning)
+            warnings.showwarning = show
+            status: int = getattr(_commands, args.command)(args)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), 2)
+    except SolverError as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("Out of memory. Use fewer jobs, fewer covariates or a sample of the rows.", 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. No file was left half written.", 130)
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _fail(f"{error}. Check the paths, and that the disk has room.", 2)
+    return status
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,130 @@
+"""The command line's arguments."""
+
+import csv
+from argparse import ArgumentParser, ArgumentTypeError
+
+from dcprog._version import __version__
+
+_MODELS = ("auto", "cox", "forest", "km")
+
+
+def build_parser() -> ArgumentParser:
+    # Abbreviations are off: a later flag would make today's ambiguous.
+    parser = ArgumentParser(
+        prog="dcprog",
+        description="Learn whom to treat, so that the worst-off patients do best, from "
+        "right-censored trial data. Start with: dcprog demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"dcprog {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    demo = command("demo", "learn a rule from the GBSG2 breast cancer trial")
+    demo.add_argument("--out", metavar="DIR", help="also save the run and its report here")
+
+    fit = command("fit", "learn a rule from your own trial, and evaluate it")
+    fit.add_argument("file", metavar="FILE", help="a table with one row for each patient")
+    fit.add_argument("--out", metavar="DIR", required=True, help="the folder to write the run to")
+    _add_columns(fit, for_fit=True)
+    _add_rule(fit)
+    _add_file_format(fit)
+    fit.add_argument("--no-evaluate", action="store_true", help="skip the cross-validation")
+    fit.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+
+    predict = command("predict", "add `recommended` and `score` to the rows of a table")
+    evaluate = command("evaluate", "value a saved rule on another trial")
+    for one in (predict, evaluate):
+        one.add_argument("rule", metavar="DIR/rule.json", help="a saved rule")
+        one.add_argument("file", metavar="FILE", help="a table with one row for each patient")
+        _add_file_format(one)
+    predict.add_argument("--out", metavar="FILE", help="a CSV file (default: standard output)")
+    evaluate.add_argument("--out", metavar="FILE", help="also write the values to this CSV file")
+    evaluate.add_argument(
+        "--new-patients",
+        action="store_true",
+        help="value the rule as it stands, even if some rows match the patients it was fitted to",
+    )
+    _add_columns(evaluate, for_fit=False)
+
+    verify = command("verify", "replay a saved run, and certify each of its steps")
+    verify.add_argument("folder", metavar="DIR", help="a folder written by `dcprog fit`")
+
+    for one in (fit, evaluate):
+        one.add_argument("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
+    for one in (fit, evaluate, verify):
+        one.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _add_columns(parser: ArgumentParser, for_fit: bool) -> None:
+    add = parser.add_argument_group(
+        "columns", None if for_fit else "By default, those that the rule was fitted with."
+    ).add_argument
+    add("--time", metavar="COL", required=for_fit, help="time to the event or censoring")
+    add("--event", metavar="COL", help="1, TRUE or yes for an event")
+    add("--event-value", metavar="V", help="the value that marks an event, in any other coding")
+    add("--censored", metavar="COL", help="instead of --event: 0 for an event, as in CDISC's CNSR")
+    add("--treatment", metavar="COL", required=for_fit, help="the arm received")
+    add("--arms", metavar="CONTROL,TREATED", type=_two_names, help="the two arms to compare")
+    if for_fit:
+        # Required too, but checked later so that the error can list the file's columns.
+        add(
+            "--covariates",
+            metavar="A,B,C",
+            type=_names,
+            action="extend",
+            help="required: what the rule may use, all known before treatment",
+        )
+    add(
+        "--drop-incomplete",
+        action="store_true",
+        help="leave out rows that lack a time, an event status or a treatment",
+    )
+
+
+def _add_rule(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the rule", "Of each set of choices, the first is the default."
+    ).add_argument
+    add("--criterion", choices=("cvar", "buffered", "rmst", "quantile-rmst"), default="cvar")
+    add("--gamma", type=float, metavar="G", help="the worst-off share (default: 0.25)")
+    add("--tau", type=float, metavar="T", help="for buffered: the worst-off group's mean time")
+    add("--horizon", type=float, metavar="H", help="default: the latest that both arms support")
+    add("--method", choices=("aipw", "ipw"), default="aipw", help="ipw is the paper's")
+    add("--kernel", choices=("linear", "rbf"), default="linear")
+    add("--penalty", type=_penalty, default="auto", metavar="P", help="auto, cv or a number")
+    add("--propensity-model", choices=("auto", "constant", "logistic"), default="auto")
+    add("--censoring-model", choices=_MODELS, default="auto")
+    add("--outcome-model", choices=_MODELS, default="auto")
+    add("--solver", choices=("clarabel", "newton"), default="clarabel", help="newton for large n")
+    add("--max-iter", type=int, metavar="N", help="iterations allowed to each start")
+
+
+def _add_file_format(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the file", "Needed only where it is ambiguous.").add_argument
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas; a name that holds one goes in double quotes."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return [name.strip() for row in rows for name in row if name.strip()]
+
+
+def _two_names(text: str) -> tuple[str, str]:
+    names = _names(text)
+    if len(names) != 2:
+        raise ArgumentTypeError(f"give exactly two arms, as CONTROL,TREATED; got {text!r}")
+    return names[0], names[1]
+
+
+def _penalty(text: str) -> str | float:
+    try:
+        return text if text in ("auto", "cv") else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"give auto, cv or a number; got {text!r}") from None
