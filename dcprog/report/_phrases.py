@@ -14,6 +14,8 @@ from dcprog.rules._features import LinearDecision
 from dcprog.survival._diagnostics import Diagnostics
 from dcprog.survival._trial import Trial
 
+NOT_EVALUATED = "The rule was not evaluated, so its worth is unknown."
+
 
 @dataclass(frozen=True)
 class Table:
@@ -61,7 +63,10 @@ def aim_sentence(criterion: Criterion, horizon: float) -> str:
 def rule_sentence(fitted: Fitted) -> str:
     first, second = fitted.labels.tolist()
     column = f"{fitted.source['treatment']} = " if fitted.source else ""
-    sentence = f"Recommend {column}{str(second)!r} when the score is above 0, and {str(first)!r} otherwise."
+    sentence = (
+        f"Recommend {column}{str(second)!r} when the score is above 0, and {str(first)!r} "
+        "otherwise."
+    )
     if isinstance(fitted.decision, LinearDecision):
         return sentence
     return f"{sentence} The score comes from a Gaussian kernel, so it has no coefficients."

@@ -36,7 +36,7 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
         ],
     ]
     if run.evaluation is None:
-        return _join([*blocks, ["The rule was not evaluated, so its worth is unknown."]])
+        return _join([*blocks, [say.NOT_EVALUATED]])
     return _join(blocks + _values(run.evaluation))
 
 

@@ -1,0 +1,69 @@
+"""The curves that the plots show.
+
+All lie on an even grid of times, so their size is fixed and they give away no patient's time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from dcprog._types import Bools, Floats
+from dcprog.rules._criteria import Buffered, Criterion, CVaR
+from dcprog.rules._values import estimate
+from dcprog.survival._grid import Grid
+from dcprog.survival._kaplan_meier import KaplanMeier
+from dcprog.survival._scores import Scores
+from dcprog.survival._trial import Trial
+
+_STEPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalCurves:
+    """Each curve has one value for each step between two `edges`."""
+
+    edges: Floats
+    arms: tuple[Floats, Floats]
+    rule: Floats | None
+    worst_share: float
+
+
+def survival_curves(criterion: Criterion, scores: Scores, held_out: Bools | None) -> SurvivalCurves:
+    """`held_out` is each patient's arm by a rule that never saw them, if there is such a rule."""
+    edges = _edges(scores.knots[-1])
+    constant = [np.full(len(scores), side) for side in (False, True)]
+    first, second = (_survival(scores, treat, edges) for treat in constant)
+    rule = None if held_out is None else _survival(scores, held_out, edges)
+    share = criterion.level or CVaR().level
+    if isinstance(criterion, Buffered):
+        policies = constant if held_out is None else [held_out]
+        share = 1 - max(estimate(criterion, scores, treat).value for treat in policies)
+    return SurvivalCurves(edges, (first, second), rule, share)
+
+
+def follow_up_curves(trial: Trial, horizon: float) -> tuple[Floats, Floats]:
+    """The edges, and each arm's Kaplan–Meier chance of being uncensored as each step begins."""
+    edges = _edges(horizon)
+    times, cell = np.unique(trial.time, return_inverse=True)
+    table = KaplanMeier.fit(trial.arm, Grid(times, cell, trial.event).censoring).table
+    return edges, np.insert(table, 0, 1.0, axis=1)[:, np.searchsorted(times, edges[:-1], "right")]
+
+
+def _edges(horizon: float) -> Floats:
+    return np.linspace(0.0, horizon, _STEPS + 1)
+
+
+def _survival(scores: Scores, treat: Bools, edges: Floats) -> Floats:
+    """One minus the slope of the shortfall.
+
+    The estimate need not be monotone. Isotonic regression takes the shortfall's convex hull,
+    which leaves the CVaR and the restricted mean as they were.
+    """
+    knots, shortfall = scores.knots, scores.shortfall(treat)
+    if knots[0] > 0:
+        knots, shortfall = np.append(0.0, knots), np.append(0.0, shortfall)
+    widths = np.diff(knots)
+    failed = isotonic_regression(np.diff(shortfall) / widths, weights=widths).x.clip(0, 1)
+    hull = np.interp(edges, knots, np.append(0.0, np.cumsum(failed * widths)))
+    return np.minimum.accumulate(1 - np.diff(hull) / np.diff(edges)).clip(0, 1)

@@ -1,0 +1,148 @@
+"""Drawing on given axes. The page and the public plot functions share it."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from dcprog.dc import Result
+from dcprog.report import _phrases as say
+from dcprog.report._curves import SurvivalCurves, follow_up_curves
+from dcprog.report._run import SMALLEST_GROUP
+from dcprog.survival._diagnostics import weight_floor
+from dcprog.survival._scoring import ScoredTrial
+from dcprog.survival._trial import Trial
+
+# Okabe and Ito's colours, with line styles that tell the arms apart in greyscale too.
+_ARM_COLOURS, _ARM_LINES = ("#D55E00", "#0072B2"), ("--", ":")
+_INK, _GREY, _SHADE = "#1A1A1A", "#767676", "#F0C94A"
+_LONGEST_NAME = 24
+GROUPS_SHOWN = 12
+
+
+def draw_survival(ax: Axes, curves: SurvivalCurves, labels: Sequence[object], time: str) -> Axes:
+    edges, cut = curves.edges, 1 - curves.worst_share
+    shown = [*curves.arms] if curves.rule is None else [curves.rule, *curves.arms]
+    if curves.rule is not None:
+        ax.stairs(curves.rule, edges, baseline=None, color=_INK, lw=1.8, label="The rule", zorder=3)
+    for side, curve in enumerate(curves.arms):
+        _arm_curve(ax, edges, curve, side, f"Everyone {_quoted(labels[side])}")
+    worst = f"Worst-off {say.percent(curves.worst_share)}"
+    if curves.rule is None:
+        ax.axhspan(cut, 1, color=_SHADE, alpha=0.3, lw=0, label=worst)
+    else:
+        top, label = np.maximum(curves.rule, cut), f"{worst}, under the rule"
+        ax.stairs(top, edges, baseline=cut, fill=True, color=_SHADE, alpha=0.5, label=label)
+    ax.axhline(cut, color=_GREY, lw=0.6)
+    lowest = min(cut, *(curve.min() for curve in shown))
+    ax.set_ylim(max(0.0, lowest - 0.15 * (1 - lowest) - 0.01), 1 + 0.02 * (1 - lowest))
+    return _over_time(ax, edges[-1], time, "Patients free of the event")
+
+
+def draw_values(ax: Axes, values: pd.DataFrame) -> Axes:
+    """The rule's gain over each single arm, for the rows of one criterion."""
+    gains = say.in_plain_units(values[values.policy.str.startswith("learned - all:")])
+    places = np.arange(len(gains))
+    ax.axvline(0, color=_GREY, lw=0.8)
+    ax.hlines(places, gains.ci_low, gains.ci_high, color=_INK, lw=1.8)
+    ax.plot(gains.value, places, "o", color=_INK)
+    arms = [_quoted(policy.removeprefix("learned - all:")) for policy in gains.policy]
+    ax.set_yticks(places, [f"Rule minus\neveryone {arm}" for arm in arms])
+    ax.set_ylim(len(gains) - 0.4, -0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    measure = say.measure_name(values.criterion.iloc[0], values.level.iloc[0])
+    ax.set_xlabel(f"{textwrap.fill(measure, 36)}:\ngain, with 95% interval")
+    return _plain(ax)
+
+
+def draw_groups(ax: Axes, profile: pd.DataFrame, labels: Sequence[object]) -> Axes:
+    if profile.empty:
+        note = f"Fewer than {SMALLEST_GROUP} patients are recommended one of the arms."
+        ax.text(0.5, 0.5, note, ha="center", va="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return ax
+    gap = profile.gap.head(GROUPS_SHOWN)
+    places = np.arange(len(gap))
+    ax.barh(places, gap, height=0.6, color=[_ARM_COLOURS[int(one > 0)] for one in gap])
+    ax.axvline(0, color=_GREY, lw=0.8)
+    ax.set_yticks(places, [_literal(name) for name in gap.index])
+    ax.set_ylim(len(gap) - 0.4, -0.6)
+    ax.set_xlabel(
+        f"Recommended {_quoted(labels[1])}\nminus recommended {_quoted(labels[0])},\n"
+        "in standard deviations"
+    )
+    return _plain(ax)
+
+
+def draw_overlap(ax: Axes, scored: ScoredTrial) -> Axes:
+    labels, edges = scored.trial.labels.tolist(), np.linspace(0, 1, 41)
+    for side, label in enumerate(labels):
+        counts, _ = np.histogram(scored.propensity[scored.trial.arm == side], edges)
+        colour, line = _ARM_COLOURS[side], _ARM_LINES[side]
+        ax.stairs(counts, edges, fill=True, color=colour, alpha=0.15)
+        ax.stairs(counts, edges, color=colour, ls=line, lw=1.6, label=f"Given {_quoted(label)}")
+    floor = scored.diagnostics.floor
+    ax.axvspan(0, floor, color=_GREY, alpha=0.25, lw=0, label="Weights floored")
+    ax.axvspan(1 - floor, 1, color=_GREY, alpha=0.25, lw=0)
+    ax.set(xlim=(0, 1), xlabel=f"Chance of being given {_quoted(labels[1])}", ylabel="Patients")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.legend(frameon=False, fontsize="small")
+    return _plain(ax)
+
+
+def draw_censoring(ax: Axes, trial: Trial, horizon: float, time: str) -> Axes:
+    edges, curves = follow_up_curves(trial, horizon)
+    for side, label in enumerate(trial.labels.tolist()):
+        _arm_curve(ax, edges, curves[side], side, f"Given {_quoted(label)}")
+    ax.axhspan(0, weight_floor(len(trial)), color=_GREY, alpha=0.25, lw=0, label="Weights floored")
+    ax.set_ylim(0, 1.02)
+    return _over_time(ax, horizon, time, "Chance of still being followed")
+
+
+def draw_convergence(ax: Axes, result: Result, n_patients: int) -> Axes:
+    objective = np.array([record.objective for record in result.history])
+    sampled = np.array([record.sample_size != n_patients for record in result.history], bool)
+    iteration = np.arange(len(objective))
+    for rows, colour, label in ((sampled, _GREY, "On a sample"), (~sampled, _INK, "All patients")):
+        if rows.any():
+            ax.plot(iteration[rows], objective[rows], ".-", color=colour, lw=1, label=label)
+    if sampled.any():
+        ax.legend(frameon=False, fontsize="small")
+    ax.set(xlabel="Iteration", ylabel="Objective (lower is better)")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return _plain(ax)
+
+
+def _arm_curve(ax: Axes, edges: np.ndarray, curve: np.ndarray, side: int, label: str) -> None:
+    colour, line = _ARM_COLOURS[side], _ARM_LINES[side]
+    ax.stairs(curve, edges, baseline=None, color=colour, ls=line, lw=1.6, label=label)
+
+
+def _over_time(ax: Axes, horizon: float, time: str, ylabel: str) -> Axes:
+    ax.set(xlim=(0, horizon), xlabel=f"Time ({_literal(time)})" if time else "Time", ylabel=ylabel)
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(frameon=False, fontsize="small")
+    return _plain(ax)
+
+
+def _plain(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _quoted(label: object) -> str:
+    return f"'{_literal(label)}'"
+
+
+def _literal(name: object) -> str:
+    """A user's name, short enough to fit, that matplotlib will not take for mathematics."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    if len(text) > _LONGEST_NAME:  # both ends are kept, since a category's level comes last
+        text = f"{text[: _LONGEST_NAME // 2]}…{text[1 - _LONGEST_NAME // 2 :]}"
+    return text.replace("$", r"\$")
