@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from dcprog._errors import DCProgWarning, InputError, SolverError
-from dcprog.cli._parser import build_parser
+from dcprog.cli._parser import parse
 
 __all__ = ["main"]
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name may not fit the console's code page
             stream.reconfigure(errors="backslashreplace")
-    args = build_parser().parse_args(words)
+    args = parse(words)
     args.words, args.warnings = words, []
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
@@ -47,6 +47,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         return _fail(f"{error}. Check the paths, and that the disk has room.", 2)
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        return _fail(
+            f"Unexpected {type(error).__name__}: {error}. This is a fault in dcprog. To see where "
+            "it arose, run the command again as python -X dev -m dcprog ...",
+            1,
+        )
     return status
 
 

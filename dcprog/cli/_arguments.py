@@ -1,17 +1,19 @@
 """From parsed arguments to the library's objects."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from dcprog._errors import InputError
 from dcprog.dc import DCA
+from dcprog.files._labels import label_key
 from dcprog.files._trial_file import Columns
 from dcprog.rules._criteria import Criterion, CVaR, named_criterion
 from dcprog.rules._document import Fitted
 from dcprog.rules._estimator import TreatmentRule
 
-_NOT_CSV = (".xlsx", ".xls", ".parquet", ".dta", ".sas7bdat", ".xpt", ".json", ".npz", ".html")
+_NOT_CSV = re.compile(r"\.(xlsx?|parquet|dta|sas7bdat|xpt|tsv|gz|zip|json|npz|html)", re.IGNORECASE)
 
 
 def rule_from(args: Namespace) -> TreatmentRule:
@@ -72,9 +74,18 @@ def columns_for_saved(args: Namespace, fitted: Fitted) -> Columns:
         )
     first, second = map(str, fitted.labels.tolist())
     arms = args.arms or (first, second)
-    if tuple(arm.casefold() for arm in arms) == (second.casefold(), first.casefold()):
+    if tuple(map(label_key, arms)) == (label_key(second), label_key(first)):
         arms = arms[::-1]  # the rule's own labels mean themselves, in whatever order
     return Columns(covariates=tuple(levels_of(fitted)), arms=arms, **given)
+
+
+def renamed_arms_note(columns: Columns, fitted: Fitted) -> tuple[str, ...]:
+    pairs = zip(columns.arms or (), map(str, fitted.labels.tolist()), strict=True)
+    return tuple(
+        f"The file's arm {arm!r} stands for the rule's {label!r}."
+        for arm, label in pairs
+        if label_key(arm) != label_key(label)
+    )
 
 
 def levels_of(fitted: Fitted) -> dict[str, tuple[str, ...] | None]:
@@ -93,5 +104,5 @@ def check_csv_target(args: Namespace) -> None:
         Path(source).exists() and target.samefile(source) for source in (args.file, args.rule)
     ):
         raise InputError(f"--out {args.out} would overwrite an input. Choose another file.")
-    if target.suffix.lower() in _NOT_CSV or target.is_dir():
+    if _NOT_CSV.fullmatch(target.suffix) or (target.exists() and not target.is_file()):
         raise InputError(f"--out writes a CSV file, and {args.out} is not one. Name a .csv file.")

@@ -93,7 +93,7 @@ def evaluate(args: Namespace) -> int:
         )
     if args.out is not None:
         write_atomically(args.out, csv_bytes(evaluation.values))
-    notes = table.notes + trial.notes
+    notes = table.notes + trial.notes + arguments.renamed_arms_note(trial.columns, rule._fitted)
     if args.json:
         _note(notes)
         print(text.evaluation_json(evaluation, notes, tuple(args.warnings)))

@@ -1,14 +1,25 @@
 """The command line's arguments."""
 
 import csv
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from dcprog._version import __version__
 
 _MODELS = ("auto", "cox", "forest", "km")
 
 
-def build_parser() -> ArgumentParser:
+def parse(words: list[str]) -> Namespace:
+    joined: list[str] = []
+    for word in words:
+        # argparse would take the arms -1,1 for a flag.
+        if joined[-1:] == ["--arms"] and not word.startswith("--") and "," in word:
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return _build_parser().parse_args(joined)
+
+
+def _build_parser() -> ArgumentParser:
     # Abbreviations are off: a later flag would make today's ambiguous.
     parser = ArgumentParser(
         prog="dcprog",

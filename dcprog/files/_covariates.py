@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dcprog import _limits
-from dcprog._errors import InputError
+from dcprog._errors import InputError, warn
 from dcprog._types import Bools, Floats
 from dcprog.files._column import DATE_PATTERN, MISSING_WORDS, Column
 from dcprog.files._labels import Labels, distinct_cells, label_key, read_labels, truth
 from dcprog.files._numbers import holds_dates, not_numbers, parse_numbers
 from dcprog.files._table import Table
-from dcprog.files._wording import fold, quoted, quoted_list, suggestion, tidy
+from dcprog.files._wording import counted, fold, quoted, quoted_list, suggestion, tidy
 
 Levels = Mapping[str, Sequence[str] | None]
 Values = NDArray[Any]  # float64, or objects that are str or NaN
@@ -23,6 +23,7 @@ Values = NDArray[Any]  # float64, or objects that are str or NaN
 _BOUND = r"[<>≤≥]=? ?-?[0-9.,]+"
 _MEASUREMENT = r"(?:[<>≤≥~$€£(]=? ?)?-?[0-9][0-9.,]* ?(?:[%$€£°)]|[^\W\d][\w/²]*)?"
 _SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)"
+_MISSING_CODES = {sign * code for code in (9, 99, 999, 9999, 99999) for sign in (1, -1)} - {9}
 _FEW_VALUES = 10  # doses and grades have few distinct values; measurements have more
 _IF_CATEGORIES = " If the column holds categories, start every label with a letter, as in 'g1'."
 
@@ -54,6 +55,7 @@ def read_new(column: Column) -> tuple[Values, tuple[str, ...]]:
                 f"Column {quoted(column.name)} has no values in the rows used. "
                 "Leave it out of --covariates."
             )
+        _warn_of_missing_codes(column, numbers.values[readable])
         return numbers.values, ()
     if readable.sum() >= numbers.unreadable.sum() or (
         len(np.unique(numbers.values[readable])) > _FEW_VALUES
@@ -74,14 +76,26 @@ def read_new(column: Column) -> tuple[Values, tuple[str, ...]]:
     return labels.values(), notes
 
 
+def _warn_of_missing_codes(column: Column, numbers: Floats) -> None:
+    """Such as 999 among ages: further from the other values than they are from each other."""
+    for code in {numbers.min(), numbers.max()} & _MISSING_CODES:
+        others = numbers[numbers != code]
+        if len(others) > _FEW_VALUES and 0 < np.ptp(others) < np.abs(others - code).min():
+            warn(
+                f"Column {quoted(column.name)} has {code:g} in "
+                f"{counted(len(numbers) - len(others), 'row')}, far from its other values. It is "
+                "read as a number. If it is a code for unknown, leave those cells empty."
+            )
+
+
 def _lone_categories_note(column: Column, labels: Labels) -> tuple[str, ...]:
     counts = np.bincount(labels.codes[~labels.missing])
-    lone = np.append(counts == 1, False)[labels.codes]
-    if not lone.any() or counts.max() <= _FEW_VALUES:
+    lone = [name for name, count in zip(labels.names, counts, strict=True) if count == 1]
+    if not lone or counts.max() <= _FEW_VALUES:
         return ()
     return (
         f"Column {quoted(column.name)} has a category that occurs only once, which may be a "
-        f"slip: {column.cite(lone)}.",
+        f"slip: {quoted_list(lone)}.",
     )
 
 

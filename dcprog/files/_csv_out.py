@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dcprog._errors import InputError
+from dcprog._errors import warn
 from dcprog.files._column import TEXT, Cells, as_text, is_stored_number
 from dcprog.files._numbers import number_pattern
 from dcprog.files._table import Table
@@ -34,12 +34,6 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 def predictions_csv(table: Table, recommended: ArrayLike, score: ArrayLike) -> bytes:
     """The table's rows as typed with two more columns, in the conventions of its own file."""
-    for name in table.names:
-        if fold(name) in _ADDED:
-            raise InputError(
-                f"{table.source} already has a column {quoted(name)}, and the predictions add "
-                "'recommended' and 'score'. Rename or remove that column."
-            )
     marks = table.notation.marks
     decimal_comma = marks == {","} or (table.separator == ";" and marks != {"."})
     semicolons = table.separator == ";" or (decimal_comma and table.separator != ",")
@@ -47,9 +41,25 @@ def predictions_csv(table: Table, recommended: ArrayLike, score: ArrayLike) -> b
     columns = [*table.cells, labels, np.asarray(score, dtype=np.float64)]
     if any(len(cells) != len(table) for cells in columns):
         raise ValueError("There must be one recommendation and one score for each row.")
-    content = _write([*table.header, *_ADDED], columns, ";" if semicolons else ",", decimal_comma)
+    content = _write(_header(table), columns, ";" if semicolons else ",", decimal_comma)
     # Excel takes UTF-8 for the local code page unless it finds this mark.
     return content if table.plain_utf8 or content.isascii() else codecs.BOM_UTF8 + content
+
+
+def _header(table: Table) -> list[str]:
+    """The added columns keep their names, since programs read them by name."""
+    header, taken = list(table.header), {*_ADDED, *map(fold, table.names)}
+    for at, name in enumerate(table.names):
+        if fold(name) in _ADDED:
+            header[at] = name
+            while fold(header[at]) in taken:
+                header[at] = f"input_{header[at]}"
+            taken.add(fold(header[at]))
+            warn(
+                f"{table.source} already has a column {quoted(name)}. In the output it is "
+                f"named {quoted(header[at])}."
+            )
+    return [*header, *_ADDED]
 
 
 def _write(

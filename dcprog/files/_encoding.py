@@ -50,7 +50,11 @@ def choose_encoding(content: bytes, given: str | None, source: str) -> tuple[str
     else:
         notes = ()
     if "\0" in text:
-        raise InputError(f"{source} is damaged or is not a text table. Export it again as CSV.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{source} is damaged or is not a text table: row {line} has a zero byte. "
+            "Export it again as CSV."
+        )
     return encoding, notes
 
 

@@ -44,7 +44,12 @@ def find_header(top: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header |
     keys = {fold(name) for name in wanted}
     matches = {at: len(keys.intersection(map(fold, top[at]))) if keys else 0 for at in filled}
     fullest = max(filled.values())
-    position = max(filled, key=lambda at: (matches[at], filled[at] >= 0.6 * fullest, -at))
+
+    def about_full(at: int) -> bool:
+        """A title can have commas too, but then it is usually set off by an empty row."""
+        return filled[at] == fullest or (filled[at] >= 0.6 * fullest and at + 1 in filled)
+
+    position = max(filled, key=lambda at: (matches[at], about_full(at), -at))
     lengths = Counter(len(top[at]) for at in filled if at > position)
     width = lengths.most_common(1)[0][0] if lengths else len(top[position])
     return Header(position, matches[position], width)
@@ -78,6 +83,6 @@ def import_reader(module: str, source: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"Reading {source} needs {module.partition('.')[0]}. Install it with "
-            "pip install 'dcprog[files]', or save the table as CSV."
+            f"Reading {source} needs {module.partition('.')[0]}, which is in the extra 'files'. "
+            'Run pip install ".[files]" in your clone of dcprog, or save the table as CSV.'
         ) from error

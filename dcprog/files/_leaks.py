@@ -78,9 +78,10 @@ def warn_of_repeated_patients(table: Table, used: Bools) -> None:
             codes, distinct = distinct_cells(column)
             counts = np.bincount(codes) * [cell.strip() not in ("", "NA") for cell in distinct]
             if counts.max() > 1 and len(distinct) >= 10:
+                # The value is not quoted, because warnings go into the report.
                 code = int(np.argmax(counts > 1))
                 warn(
-                    f"Column {quoted(name)} repeats: {quoted(distinct[code])} is in "
+                    f"Column {quoted(name)} repeats: it has the same value in "
                     f"{in_rows(column.rows[codes == code])}. Every row counts as a separate "
                     "patient, so keep one row for each patient, and one endpoint."
                 )

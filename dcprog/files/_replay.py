@@ -15,6 +15,7 @@ from dcprog.rules._document import rule_document
 from dcprog.rules._features import LinearDecision
 
 _DEFINING = ("criterion", "horizon", "arms", "covariates", "named", "centre", "scale")
+_ANOTHER_RULE = "rule.json is not the rule that the run ended on"
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,13 @@ def _rule_faults(path: Path, trace: Trace) -> Iterator[str]:
     if ("coefficients" in document) != ("coefficients" in trace.rule):
         changed.append("kernel")
     if changed:
-        yield f"rule.json is not the rule that the run ended on: it differs in {', '.join(changed)}."
+        yield f"{_ANOTHER_RULE}: it differs in {', '.join(changed)}."
         return
     ended_on = trace.feature_map.decision(fitted.encoder, trace.result.point)
     for name, expected in vars(ended_on).items():
         found = getattr(fitted.decision, name)
         if np.shape(found) != np.shape(expected):
-            yield f"rule.json is not the rule that the run ended on: it has other {name}."
+            yield f"{_ANOTHER_RULE}: it has other {name}."
             continue
         # A kernel's weights are sums that cancel, so their rounding follows the largest.
         rounding = 1e-9 * np.abs(expected).max() if name == "weights" else 1e-13
@@ -64,6 +65,6 @@ def _rule_faults(path: Path, trace: Trace) -> Iterator[str]:
             if isinstance(ended_on, LinearDecision) and name == "coefficients":
                 name = f"coefficient of {fitted.coefficient_names[at]!r}"
             yield (
-                f"rule.json is not the rule that the run ended on: it has {np.ravel(found)[at]:.10g} "
+                f"{_ANOTHER_RULE}: it has {np.ravel(found)[at]:.10g} "
                 f"for the {name}, and the last iterate gives {np.ravel(expected)[at]:.10g}."
             )

@@ -30,7 +30,7 @@ def load_rule(path: str | os.PathLike[str]) -> TreatmentRule:
     document = read_rule_document(path)
     try:
         fitted = _fitted(document)
-        options = {
+        options: dict[str, Any] = {
             name: "auto" if isinstance(value, dict) else value
             for name, value in fitted.options.items()
         }
@@ -89,8 +89,19 @@ def _fitted(document: dict[str, Any]) -> Fitted:
             "optimizer": DCA(**options["optimizer"]),
         },
         fingerprint=tuple(int(hashes[at : at + 8], 16) for at in range(0, len(hashes), 8)),
-        source=document["source"],
+        source=_source(document["source"]),
     )
+
+
+def _source(source: Any) -> dict[str, Any] | None:
+    if source is None:
+        return None
+    if not isinstance(source, dict):
+        raise ValueError("'source' must name the trial's columns")
+    for role in ("time", "treatment", "event", "censored", "event_value"):
+        if not isinstance(source[role], str | None):
+            raise ValueError(f"the source's {role!r} must be text, not {source[role]!r}")
+    return source
 
 
 def _encoder(document: dict[str, Any]) -> Encoder:

@@ -2,13 +2,14 @@
 
 import io
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
-from dcprog._errors import InputError, check_choice
+from dcprog._errors import InputError, check_choice, warn
 from dcprog._types import Ints
 from dcprog.files._column import TEXT, Cells, Column, Notation
 from dcprog.files._delimited import read_delimited
@@ -34,6 +35,8 @@ _UNSUPPORTED = {
     b"$FL3": "an SPSS file. Export it as CSV",
     b"%PDF": "a PDF document. Export the table as CSV",
 }
+_SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|median):?")
+_LABEL_COLUMNS, _LAST_ROWS = 3, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +122,7 @@ def read_table(
         notes += ("Numbers were read with a decimal comma.",)
     elif len(marks) == 2:
         notes += ("Some columns were read with a decimal point, and others with a decimal comma.",)
-    return Table(
+    table = Table(
         source,
         tuple(grid.header[at] for at in used),
         cells,
@@ -129,6 +132,24 @@ def read_table(
         grid.separator,
         grid.plain_utf8,
     )
+    _warn_of_summary_rows(table)
+    return table
+
+
+def _warn_of_summary_rows(table: Table) -> None:
+    """Spreadsheets often end in totals. A word that fills other rows too is a category."""
+    for cells in table.cells[:_LABEL_COLUMNS]:
+        for at in range(max(len(cells) - _LAST_ROWS, 0), len(cells)):
+            cell = cells[at]
+            if (
+                isinstance(cell, str)
+                and _SUMMARY.fullmatch(fold(cell))
+                and (cells == cell).sum() == 1
+            ):
+                warn(
+                    f"Row {table.rows[at]} of {table.source} has {quoted(cell)}, as a row of "
+                    "totals does. It is read as a patient: delete it if it is not one."
+                )
 
 
 def _read_grid(

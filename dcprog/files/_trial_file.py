@@ -161,8 +161,8 @@ def _choose_arms(column: Column, labels: Labels, arms: tuple[str, str] | None) -
     for arm in arms:
         if (code := labels.find(arm)) is None:
             raise InputError(
-                f"--arms names {quoted(arm)}, which is not in column {name}."
-                f"{suggestion(arm, labels.names)} Its arms, with their counts: {labels.tally()}."
+                f"Arm {quoted(arm)} is not in column {name}.{suggestion(arm, labels.names)} Its "
+                f"arms, with their counts: {labels.tally()}. Name two with --arms CONTROL,TREATED."
             )
         codes.append(code)
     if len(codes) != 2 or codes[0] == codes[1]:

@@ -82,15 +82,15 @@ def draw_overlap(ax: Axes, scored: ScoredTrial) -> Axes:
     for side, label in enumerate(labels):
         counts, _ = np.histogram(scored.propensity[scored.trial.arm == side], edges)
         colour, line = _ARM_COLOURS[side], _ARM_LINES[side]
-        ax.stairs(counts, edges, fill=True, color=colour, alpha=0.15)
         ax.stairs(counts, edges, color=colour, ls=line, lw=1.6, label=f"Given {_quoted(label)}")
+    ax.set_ylim(0, 1.4 * ax.get_ylim()[1])  # room for the legend
     floor = scored.diagnostics.floor
     ax.axvspan(0, floor, color=_GREY, alpha=0.25, lw=0, label="Weights floored")
     ax.axvspan(1 - floor, 1, color=_GREY, alpha=0.25, lw=0)
     ax.set(xlim=(0, 1), xlabel=f"Chance of being given {_quoted(labels[1])}", ylabel="Patients")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="upper center")
     return _plain(ax)
 
 
@@ -142,7 +142,7 @@ def _quoted(label: object) -> str:
 
 def _literal(name: object) -> str:
     """A user's name, short enough to fit, that matplotlib will not take for mathematics."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    text = say.printable(str(name))
     if len(text) > _LONGEST_NAME:  # both ends are kept, since a category's level comes last
         text = f"{text[: _LONGEST_NAME // 2]}…{text[1 - _LONGEST_NAME // 2 :]}"
     return text.replace("$", r"\$")

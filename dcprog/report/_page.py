@@ -33,7 +33,9 @@ def report_html(run: RunSummary) -> str:
     }
     body = [html.section(title, write(run)) for title, write in sections.items()]
     first, second = _labels(run)
-    return html.document(f"Treatment rule: {second!r} or {first!r}?", [*_opening(run), *body])
+    subject = f" for {run.fitted.source['treatment']}" if run.fitted.source else ""
+    title = f"A treatment rule{subject}: {second!r} or {first!r}?"
+    return html.document(title, [*_opening(run), *body])
 
 
 def _opening(run: RunSummary) -> Iterator[str]:
@@ -82,7 +84,7 @@ def _rule(run: RunSummary) -> Iterator[str]:
         1.1 + 0.22 * min(len(profile), drawing.GROUPS_SHOWN),
         "Bars of the differences between the two groups",
         f"A bar to the right is higher, or more common, among those recommended {labels[1]!r}. "
-        "This describes the rule; it does not show that a covariate changes the treatment's effect.",
+        "This describes the rule; it does not prove that a covariate changes the effect.",
     )
 
 

@@ -33,6 +33,10 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 

@@ -17,14 +17,18 @@ def leaning_sentences(fitted: Fitted, raw: Floats) -> list[str]:
     if not isinstance(fitted.decision, LinearDecision):
         return []
     weights, terms = fitted.decision.coefficients, _terms(fitted)
+    strongest = dict.fromkeys(terms[at][0] for at in _strongest_first(fitted, weights, raw))
+    levels = {one.name: one.levels for one in fitted.encoder.covariates}
     leanings = []
-    for at in _strongest_first(fitted, weights, raw)[:_NAMED]:
-        name, level, baseline = terms[at]
-        if level is None:
-            leanings.append(f"{'higher' if weights[at] > 0 else 'lower'} {name}")
+    for name in list(strongest)[:_NAMED]:
+        own = weights[[covariate == name for covariate, _ in terms]]
+        if (known := levels[name]) is None:
+            leanings.append(f"{'higher' if own[0] > 0 else 'lower'} {name}")
         else:
-            favoured, other = (level, baseline) if weights[at] > 0 else (baseline, level)
-            leanings.append(f"{name} {favoured!r} rather than {other!r}")
+            points = np.append(0.0, own)
+            leanings.append(
+                f"{name} {known[points.argmax()]!r} rather than {known[points.argmin()]!r}"
+            )
     if not leanings:
         return []
     second = str(fitted.labels.tolist()[1])
@@ -38,7 +42,7 @@ def score_table(fitted: Fitted, raw: Floats) -> Table | None:
     order = _strongest_first(fitted, weights, raw)
     rows = [["Everyone starts with", f"{fitted.decision.intercept:+.6g}"]]
     for at in [*order, *np.setdiff1d(np.arange(len(terms)), order)]:
-        name, level, _ = terms[at]
+        name, level = terms[at]
         term = f"For each unit of {name}" if level is None else f"If {name} is {level!r}"
         rows.append([term, f"{weights[at]:+.6g}"])
     return Table("The score is the sum of these points, strongest first", ["", "points"], rows)
@@ -53,15 +57,13 @@ def group_table(profile: pd.DataFrame, labels: list[str]) -> Table:
     return Table("Means and shares in the two groups, widest gap first", header, rows)
 
 
-def _terms(fitted: Fitted) -> list[tuple[str, str | None, str | None]]:
-    """For each coefficient: its covariate, and for a category its level and the first level."""
-    terms: list[tuple[str, str | None, str | None]] = []
-    for one in fitted.encoder.covariates:
-        if one.levels is None:
-            terms.append((one.name, None, None))
-        else:
-            terms += [(one.name, level, one.levels[0]) for level in one.levels[1:]]
-    return terms
+def _terms(fitted: Fitted) -> list[tuple[str, str | None]]:
+    """Each coefficient's covariate and, for a category, its level. First levels have none."""
+    return [
+        (one.name, level)
+        for one in fitted.encoder.covariates
+        for level in ((None,) if one.levels is None else one.levels[1:])
+    ]
 
 
 def _strongest_first(fitted: Fitted, weights: Floats, raw: Floats) -> list[int]:

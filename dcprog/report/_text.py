@@ -103,7 +103,7 @@ def verification_text(
     verdict = (
         f"FAILED: {len(failures)} of the checks did not hold."
         if failures
-        else "PASSED: every step is certified, the last point is stationary, and rule.json is its rule."
+        else "PASSED: each step is certified, and rule.json is the stationary point they end on."
     )
     return _join([*blocks, [*failures, verdict]])
 
@@ -143,7 +143,9 @@ def _join(blocks: list[list[str]]) -> str:
     """Sentences are wrapped. Indented lines, and the closing verdict, stay whole."""
 
     def wrap(line: str) -> str:
-        if line.startswith(" ") or line is blocks[-1][-1]:
+        is_verdict = line is blocks[-1][-1]
+        line = say.printable(line)  # a label could hold a terminal's control codes
+        if line.startswith(" ") or is_verdict:
             return line
         return textwrap.fill(line, _WIDTH, break_long_words=False, break_on_hyphens=False)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dcprog import InputError
+from dcprog import DCProgWarning
 from dcprog.files._csv_out import csv_bytes, predictions_csv
 from dcprog.files._table import read_table
 
@@ -56,5 +56,6 @@ def test_predictions_follow_the_input(tmp_path, content, expected):
 
 
 def test_predictions_never_replace_a_column(tmp_path):
-    with pytest.raises(InputError, match="already has a column 'Score'"):
-        predicted(tmp_path, b"id,Score\n1,2\n")
+    with pytest.warns(DCProgWarning, match="already has a column 'Score'"):
+        content = predicted(tmp_path, b"input_score,Score\n1,2\n")
+    assert content == b"input_score,input_input_Score,recommended,score\n1,2,B,-0.25\n"

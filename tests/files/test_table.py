@@ -240,5 +240,5 @@ def test_workbook_sheets_formats_and_formulas(tmp_path):
 
 def test_a_missing_reader_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"dcprog\[files\]"):
+    with pytest.raises(InputError, match=r'openpyxl.*pip install "\.\[files\]"'):
         read(b"PK\x03\x04")

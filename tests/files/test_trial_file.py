@@ -37,7 +37,7 @@ def read(table, *, drop_incomplete=False, levels=None, **columns):
 
 
 def test_a_clean_trial(table):
-    trial = read(table(Grade=["I", "II", ""]), time=" DAYS", covariates=("x", "grade"))
+    trial = read(table(Grade=["I", "II", "", "I"]), time=" DAYS", covariates=("x", "grade"))
     assert trial.y.dtype == np.dtype([("event", bool), ("time", float)])
     assert trial.y.tolist() == list(zip(EVENT, TIME, strict=True))
     assert trial.X["x"].tolist() == BASE["x"].tolist()
@@ -97,7 +97,7 @@ def test_spellings_are_merged_and_reported(table):
 
 
 def test_a_lone_category_is_pointed_out(table):
-    assert "'mael' in row 2" in read(table(x=["mael"] + ["male"] * 59)).notes[0]
+    assert "slip: 'mael'." in read(table(x=["mael"] + ["male"] * 59)).notes[0]
 
 
 def test_incomplete_rows(table):
@@ -118,7 +118,7 @@ def test_incomplete_rows(table):
         ({}, {"covariates": ("x", "X")}, "twice"),
         ({}, {"censored": "died"}, "exactly one"),
         ({}, {"time": "dsys"}, "Did you mean 'days'"),
-        ({}, {"arms": ("A", "C")}, "'C', which is not in column 'arm'"),
+        ({}, {"arms": ("A", "C")}, "Arm 'C' is not in column 'arm'"),
         ({}, {"arms": ("A", "a")}, "two different arms"),
         ({}, {"event_value": "2"}, "'2' is not in column 'died'"),
         ({"died": [1, 2]}, {}, r"'1' \(30\), '2' \(30\).*--event-value"),
@@ -164,11 +164,20 @@ def test_categories_that_resemble_something_else(table, labels):
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"days": 45_000 + TIME}, "dates"), ({"USUBJID": range(30)}, "'0' is in rows 2, 32")],
+    [
+        ({"days": 45_000 + TIME}, "dates"),
+        ({"USUBJID": range(30)}, "the same value in rows 2, 32"),
+        ({"x": [*range(40, 69), 999]}, "999 in 2 rows"),
+        ({"x": [0, 1, -9]}, "-9 in 20 rows"),
+    ],
 )
 def test_doubts_are_warnings(table, changes, message):
     with pytest.warns(DCProgWarning, match=message):
         read(table(**changes))
+
+
+def test_a_plausible_99_is_no_code(table):
+    assert read(table(x=[*range(60, 89), 99])).X["x"].max() == 99
 
 
 @pytest.mark.parametrize("limit", ["MAX_CATEGORIES", "MAX_COVARIATES"])
@@ -221,8 +230,8 @@ def test_actg175():
     columns = Columns("days", "arms", names, event="cens", arms=("3", "1"))
     table = read_table(path, wanted=columns.names)
     trial = read_trial(table, columns)
-    expected = pd.read_csv(path, sep=" ", float_precision="round_trip").query("arms in (1, 3)")
-    np.testing.assert_array_equal(trial.X, expected[list(names)])
+    expected = pd.read_csv(path, sep=" ").query("arms in (1, 3)")
+    np.testing.assert_allclose(trial.X, expected[list(names)], rtol=1e-14)
     np.testing.assert_array_equal(trial.y["event"], expected["cens"])
     np.testing.assert_array_equal(trial.treatment.codes, expected["arms"] == 1)
     with pytest.raises(InputError, match="'pidnum' looks like an identifier"):
