@@ -10,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
+from dcprog import _limits
 from dcprog._errors import InputError
 from dcprog.files._column import TEXT, Cells
 from dcprog.files._encoding import choose_encoding
@@ -55,22 +56,18 @@ def read_stata(stream: BinaryIO, source: str) -> Grid:
 
 
 def read_sas7bdat(stream: BinaryIO, source: str, encoding: str | None) -> Grid:
-    with pd.read_sas(
-        stream, format="sas7bdat", encoding=encoding or "infer", iterator=True
-    ) as file:
-        check_size(source, rows=file.row_count, columns=file.column_count)
-        return _grid(file.read())
+    # pandas loses names and mixes up columns in files that ReadStat wrote, as R's haven does.
+    return _with_readstat("read_sas7bdat", stream.read(), source, encoding)
 
 
 def read_xport(stream: BinaryIO, source: str, encoding: str | None) -> Grid:
     content = stream.read()
-    if b"LIBV8" in content[:80] or content.count(b"HEADER RECORD*******MEMBER") > 1:
-        raise InputError(
-            f"{source} is a version 8 transport file, or holds several data sets. "
-            "Export one data set as version 5 XPORT, sas7bdat or CSV."
-        )
+    if content.count(b"HEADER RECORD*******MEMB") > 1:
+        raise InputError(f"{source} holds several data sets. Export only the trial's.")
     if len(content) % 80:
         raise InputError(f"{source} is cut short. Copy or export it again.")
+    if b"LIBV8" in content[:80]:  # pandas reads version 5 only
+        return _with_readstat("read_xport", content, source, encoding)
     with pd.read_sas(io.BytesIO(content), format="xport", encoding=None, iterator=True) as file:
         # pandas takes blank cells near the end for padding, and would lose the last row.
         file.nobs = math.ceil(len(content[file.record_start :].rstrip(b" ")) / file.record_length)
@@ -90,6 +87,20 @@ def read_xport(stream: BinaryIO, source: str, encoding: str | None) -> Grid:
         elif _SAS_DATE.match(field["nform"]):
             frame[name] = _SAS_EPOCH + pd.to_timedelta(frame[name], unit="D")
     return _grid(frame, notes)
+
+
+def _with_readstat(reader: str, content: bytes, source: str, encoding: str | None) -> Grid:
+    read = getattr(import_reader("pyreadstat", source), reader)
+    try:
+        _, stated = read(io.BytesIO(content), encoding=encoding, metadataonly=True)
+        check_size(source, rows=stated.number_rows or 0, columns=stated.number_columns)
+        frame, _ = read(io.BytesIO(content), encoding=encoding, row_limit=_limits.MAX_ROWS + 1)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{source} does not hold UTF-8 text. Name its encoding with --encoding, such as cp1252."
+        ) from error
+    check_size(source, rows=len(frame))  # a transport file does not state its length
+    return _grid(frame)
 
 
 def _grid(frame: pd.DataFrame, notes: tuple[str, ...] = ()) -> Grid:

@@ -1,11 +1,13 @@
 import datetime
+import gzip
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from dcprog import InputError, _limits
+from dcprog import DCProgWarning, InputError, _limits
 from dcprog.files._covariates import read_covariates
 from dcprog.files._table import read_table
 
@@ -144,6 +146,7 @@ def test_near_numbers_are_refused(read, cell):
         ("xx,y\n1,2\n", "Did you mean 'xx'"),
         ("x,y\n1,é\n".encode() + b"2,\xe9\n", "row 3.*--encoding"),
         (b"\xd0\xcf\x11\xe0 and so on", "Save it as xlsx"),
+        (b"x,y\n1,2\n3,\x004\n" + b"5,6\n" * 9, "row 3 has a zero byte"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
 )
@@ -167,7 +170,8 @@ def test_limits(read, monkeypatch, limit, word):
 
 def write(frame, path):
     if path.suffix == ".xpt":
-        pytest.importorskip("pyreadstat").write_xport(frame, str(path), file_format_version=5)
+        version = 8 if path.stem == "8" else 5
+        pytest.importorskip("pyreadstat").write_xport(frame, str(path), file_format_version=version)
     elif path.suffix == ".xlsx":
         pytest.importorskip("openpyxl")
         frame.to_excel(path, index=False, startrow=2, startcol=1)
@@ -179,7 +183,7 @@ def write(frame, path):
     return path
 
 
-@pytest.mark.parametrize("name", ["t.xlsx", "t.parquet", "t.xpt", "114.dta", "118.dta"])
+@pytest.mark.parametrize("name", ["t.xlsx", "t.parquet", "t.xpt", "8.xpt", "114.dta", "118.dta"])
 def test_other_formats_give_the_clean_values(tmp_path, name):
     assert_clean(read_table(write(CLEAN, tmp_path / name)))
 
@@ -188,6 +192,32 @@ def test_other_formats_give_the_clean_values(tmp_path, name):
 def test_single_precision_and_labelled_columns(tmp_path, name):
     frame = CLEAN.astype({"dose": "float32", "age": "int8", "site": "category"})
     assert_clean(read_table(write(frame, tmp_path / name)))
+
+
+def test_sas7bdat(read):
+    """CLEAN and two more columns, written by ReadStat 1.1.8."""
+    pytest.importorskip("pyreadstat")
+    content = gzip.decompress((Path(__file__).parent / "data/clean.sas7bdat.gz").read_bytes())
+    table = read(content)
+    assert_clean(table)
+    assert numbers(table, "start") == [21945, 21946, 21947, 21948]
+    assert table.column("id").text().tolist() == ["001", "002", "003", "004"]
+    with pytest.raises(InputError, match="damaged"):
+        read(content[:-100])
+
+
+@pytest.mark.parametrize("name", ["t.xlsx", "t.parquet", "t.xpt", "8.xpt", "118.dta"])
+def test_a_truncated_file_is_refused(read, tmp_path, name):
+    content = write(pd.concat([CLEAN] * 50), tmp_path / name).read_bytes()
+    with pytest.raises(InputError, match="damaged|cut short"):
+        read(content[: len(content) * 3 // 4 + 1])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_row_of_totals_is_pointed_out(read):
+    with pytest.warns(DCProgWarning, match="Row 4 .* has 'TOTAL'"):
+        read("id,x\n1,2\n2,3\nTOTAL,5\n")
+    read("resection,x\nTotal,2\nPartial,3\nTotal,5\n")
 
 
 def test_every_digit_survives(read, tmp_path):
@@ -205,7 +235,7 @@ def test_transport_file_keeps_a_last_row_with_blank_text(tmp_path):
     assert numbers(read_table(write(frame, tmp_path / "t.xpt"))) == [1, 2, 3]
 
 
-@pytest.mark.parametrize("name", ["t.xlsx", "t.parquet", "t.xpt", "118.dta"])
+@pytest.mark.parametrize("name", ["t.xlsx", "t.parquet", "t.xpt", "8.xpt", "118.dta"])
 def test_stored_dates_are_not_numbers(tmp_path, name):
     frame = pd.DataFrame({"x": [datetime.datetime(2024, 1, 31)]})
     with pytest.raises(InputError, match="holds dates: '2024-01-31"):
