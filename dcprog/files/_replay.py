@@ -1,5 +1,6 @@
 """Replaying a saved run, and holding rule.json against it."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,7 +45,7 @@ def _rule_faults(path: Path, trace: Trace) -> Iterator[str]:
     except InputError as error:
         yield str(error)
         return
-    document = rule_document(fitted)
+    document = json.loads(json.dumps(rule_document(fitted)))  # as the trace's copy, with no tuples
     changed = [name for name in _DEFINING if document[name] != trace.rule.get(name)]
     if ("coefficients" in document) != ("coefficients" in trace.rule):
         changed.append("kernel")

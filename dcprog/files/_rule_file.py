@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dcprog._errors import InputError, check_positive
 from dcprog._types import Floats
@@ -142,7 +143,7 @@ def _decision(document: dict[str, Any], encoder: Encoder) -> Decision:
 def _are_labels(values: Any, kind: Any) -> bool:
     return (
         isinstance(values, list)
-        and all(isinstance(value, kind) for value in values)
+        and all(isinstance(value, kind) and not pd.isna(value) for value in values)
         and 0 < len(set(values)) == len(values)
     )
 

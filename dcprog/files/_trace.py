@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from dcprog._errors import InputError
-from dcprog._types import Floats
 from dcprog.dc import DCA, Result, Status
 from dcprog.dc._costs import DenseCosts, HingeCosts
 from dcprog.dc._interfaces import SolverStats
@@ -22,6 +21,22 @@ from dcprog.rules._features import FeatureMap, KernelMap, LinearMap
 
 FORMAT_VERSION = 1
 _COSTS: dict[str, Any] = {"dense": DenseCosts, "hinge": HingeCosts}
+_AXES = {
+    "format_version": "",
+    "features": "rows variables",
+    "costs_contrast": "rows pieces",
+    **dict.fromkeys(["costs_offset", "costs_slope", "costs_knot"], "pieces"),
+    **dict.fromkeys(["costs_position", "costs_weight"], "rows"),
+    "point": "variables",
+    "anchors": "iterations variables",
+    **dict.fromkeys(["sample_sizes", "active_counts", "chosen"], "iterations"),
+    **dict.fromkeys(["objectives", "seconds"], "iterations"),
+    "active": "subproblems",
+    "candidates": "subproblems variables",
+    "kernel_landmarks": "landmarks covariates",
+    "kernel_bandwidth": "",
+    "kernel_whitening": "landmarks whitened",
+}
 
 
 class DamagedTrace(InputError):
@@ -99,8 +114,7 @@ def read_trace(path: Path) -> Trace:
 
 def _trace(arrays: dict[str, Any]) -> Trace:
     header = json.loads(arrays.pop("header").item())
-    if bad := [name for name, array in arrays.items() if not np.isfinite(array).all()]:
-        raise ValueError(f"{bad[0]} is not finite")
+    _check_arrays(arrays)
     costs = _COSTS[header["costs"]](**_with_prefix(arrays, "costs_"))
     program = StepProgram.of(arrays["features"], costs, header["ridge"])
     schedule = Schedule(**header["schedule"])
@@ -122,12 +136,25 @@ def _trace(arrays: dict[str, Any]) -> Trace:
     return Trace(result, KernelMap(**kernel) if kernel else LinearMap(), dict(header["rule"]))
 
 
+def _check_arrays(arrays: dict[str, Any]) -> None:
+    """Broadcasting would hide some wrong shapes, and others would fail far from their cause."""
+    sizes: dict[str, int] = {}
+    for name, array in arrays.items():
+        axes = _AXES[name].split()
+        if array.shape != tuple(map(sizes.setdefault, axes, array.shape)) or array.ndim != len(
+            axes
+        ):
+            raise ValueError(f"{name} has the shape {array.shape}")
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} is not finite")
+    if "whitened" in sizes and sizes["whitened"] != sizes["variables"] - 1:
+        raise ValueError("the kernel does not match the features")
+
+
 def _history(
     arrays: dict[str, Any], solves: list[dict[str, Any]], n_pieces: int
 ) -> tuple[Iteration, ...]:
-    counts, width = arrays["active_counts"], len(arrays["point"])
-    anchors: Floats = arrays["anchors"].reshape(len(counts), width)
-    candidates: Floats = arrays["candidates"].reshape(len(arrays["active"]), width)
+    counts, anchors, candidates = arrays["active_counts"], arrays["anchors"], arrays["candidates"]
     if counts.sum() != len(candidates):
         raise ValueError("the active sets do not match the candidates")
     history = []
