@@ -9,6 +9,8 @@ from dcprog._errors import InputError
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():  # replacing a device would destroy it
+        raise InputError(f"Cannot write {path}: it is a folder or a device. Name an ordinary file.")
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         try:

@@ -9,7 +9,7 @@ import numpy as np
 from dcprog._types import Ints
 
 SCHEDULES = ("auto", "full", "geometric", "paper")
-_SAMPLING_PAYS_FROM = 5_000  # rows; measured by the benchmark
+_SAMPLING_PAYS_FROM = 1_000  # rows; below it there is a fraction of a second to gain
 _FIRST_SAMPLE = 256
 _GROWTH = 1.5
 

@@ -14,7 +14,7 @@ class Settings:
     schedule: str = "auto"
     solver: str = "clarabel"
     rho: float = 1000.0
-    epsilon: float = 1e-4
+    epsilon: float = 1e-5
     n_starts: int = 5
     tol: float = 1e-6
     max_iter: int = 500

@@ -6,14 +6,18 @@ from dcprog._errors import warn
 from dcprog._types import Bools
 from dcprog.rules._criteria import Buffered, Criterion, RestrictedMean
 from dcprog.rules._values import estimate
-from dcprog.survival._scores import WeightedScores
+from dcprog.survival._scores import Scores, WeightedScores
 from dcprog.survival._scoring import ScoredTrial
+from dcprog.survival._trial import Trial
 
 _MIN_TAIL = 5  # patients
 _MIN_FOLLOWER_WEIGHT = 0.75  # it is 1 on average for any rule fixed in advance
 
 
-def warn_if_degenerate(criterion: Criterion, scored: ScoredTrial, treat: Bools, flat: bool) -> None:
+def warn_if_degenerate(
+    criterion: Criterion, trial: Trial, scores: Scores, treat: Bools, flat: bool = False
+) -> None:
+    """`trial` is cut at the horizon."""
     if isinstance(criterion, RestrictedMean):
         return
     if flat:
@@ -21,7 +25,6 @@ def warn_if_degenerate(criterion: Criterion, scored: ScoredTrial, treat: Bools, 
             "The criterion is flat at the best point found, so the rule returned maximises the "
             "restricted mean instead."
         )
-    trial, scores = scored.trial, scored.scores
     horizon, level = scores.knots[-1], criterion.level
     value = estimate(criterion, scores, treat)
     at_horizon = value.knot == len(scores.knots) - 1
@@ -57,10 +60,9 @@ def warn_if_degenerate(criterion: Criterion, scored: ScoredTrial, treat: Bools, 
 
 def warn_if_gamed(scored: ScoredTrial, treat: Bools) -> None:
     """Weighted scores count missing weight as patients who never fail."""
-    scores = scored.scores
-    if not isinstance(scores, WeightedScores):
+    if not isinstance(scored.source, WeightedScores):
         return
-    weight = float(np.mean(scores.weight * (scores.arm == treat)))
+    weight = float(np.mean(scored.source.weight * (scored.trial.arm == treat)))
     if weight < _MIN_FOLLOWER_WEIGHT:
         warn(
             f"The weighted objective may have been gamed: the patients whose treatment follows "

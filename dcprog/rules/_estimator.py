@@ -196,13 +196,14 @@ class TreatmentRule(BaseEstimator):
     def _learn(self, study: Study) -> Self:
         learner = study.learner
         with one_thread():
-            learned = learner.learn(study.features, study.scored.scores)
+            scores = study.scored.learning_scores
+            learned = learner.learn(study.features, scores)
         result = learned.result
         if doubt := doubt_about(result):
             warn(doubt)
         treat = study.features @ result.point > 0
         warn_if_gamed(study.scored, treat)
-        warn_if_degenerate(learner.criterion, study.scored, treat, learned.flat)
+        warn_if_degenerate(learner.criterion, study.scored.trial, scores, treat, learned.flat)
         self.result_ = result
         return self._restore(
             Fitted(

@@ -105,19 +105,22 @@ def assess(
             scored = rule._score_new(trial, propensity, censoring_survival)
             criterion, treat = rule._fitted.criterion, rule._fitted.scores(raw) > 0
             warn_if_gamed(scored, treat)
-            warn_if_degenerate(criterion, scored, treat, flat=False)
+            warn_if_degenerate(criterion, scored.trial, scored.scores, treat)
             return _evaluation(criterion, trial, scored, treat, cross_validated=False)
     study = rule._prepare(X, y, treatment, propensity, censoring_survival)
     evaluation = cross_validate(study)
-    warn_if_gamed(study.scored, evaluation.treat)
-    warn_if_degenerate(evaluation.criterion, study.scored, evaluation.treat, flat=False)
+    scored, treat = study.scored, evaluation.treat
+    warn_if_gamed(scored, treat)
+    warn_if_degenerate(evaluation.criterion, scored.trial, scored.scores, treat)
     return evaluation
 
 
 def cross_validate(study: Study) -> Evaluation:
     scored = study.scored
     with one_thread():
-        treat, unfinished = study.learner.held_out(study.features, scored.scores, scored.fold)
+        treat, unfinished = study.learner.held_out(
+            study.features, scored.learning_scores, scored.fold
+        )
     if unfinished:
         warn(
             f"{unfinished} of the held-out rules stopped at the iteration limit, and are valued "

@@ -16,6 +16,15 @@ def weight_floor(n_patients: int) -> float:
     return float(min(0.05, 0.05 * (1000 / n_patients) ** 0.25))
 
 
+def learning_floor(n_patients: int) -> float:
+    """The higher floor on G in the doubly robust scores that rules are learned from.
+
+    The outcome model takes over where the floor bites. Its bias costs a rule less than the noise
+    of large weights does, but it would spoil an interval, so values keep the lower floor.
+    """
+    return 6 * weight_floor(n_patients)
+
+
 @dataclass(frozen=True)
 class Diagnostics:
     """Counts only: nothing here is about one patient."""

@@ -1,14 +1,16 @@
 """From a trial to its scores: cross-fit the nuisance models, then apply the formulas."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dcprog._errors import InputError, check_choice
+from dcprog._parallel import one_thread
 from dcprog._types import Floats, Ints
-from dcprog.survival._augmentation import censoring_augmented, integrate
-from dcprog.survival._diagnostics import Diagnostics, inverse_weights, weight_floor
+from dcprog.survival._curves import PatientCurves, left_limit
+from dcprog.survival._diagnostics import Diagnostics, inverse_weights, learning_floor, weight_floor
 from dcprog.survival._grid import Grid, cells_for
 from dcprog.survival._kaplan_meier import KaplanMeier
 from dcprog.survival._models import CrossFitted, assign_folds, batches, check_model, cross_fit
@@ -18,7 +20,7 @@ from dcprog.survival._propensity import (
     known_probabilities,
     known_propensity,
 )
-from dcprog.survival._scores import AugmentedScores, Scores, WeightedScores
+from dcprog.survival._scores import Scores, WeightedScores
 from dcprog.survival._trial import Trial
 
 
@@ -41,11 +43,28 @@ class Nuisances:
 @dataclass(frozen=True, eq=False)
 class ScoredTrial:
     trial: Trial  # cut at the horizon
-    scores: Scores
     fold: Ints
     propensity: Floats  # of the second arm, before the floor
     followed: Floats  # G_i(Y_i−), before the floor
     diagnostics: Diagnostics
+    source: WeightedScores | PatientCurves
+    mirrored: bool = False  # whether `source` has the arms the other way round
+
+    @cached_property
+    def scores(self) -> Scores:
+        """What values and intervals come from."""
+        return self._scores(weight_floor(len(self.trial)))
+
+    @cached_property
+    def learning_scores(self) -> Scores:
+        """What rules are learned from."""
+        return self._scores(learning_floor(len(self.trial)))
+
+    def _scores(self, censoring_floor: float) -> Scores:
+        source = self.source
+        with one_thread():
+            scores = source.scores(censoring_floor) if isinstance(source, PatientCurves) else source
+        return scores.swapped() if self.mirrored else scores
 
 
 def score_trial(
@@ -74,9 +93,7 @@ def score_trial(
     # The models always see the first patient's arm as 0, so the arms' names cannot sway them.
     mirrored = None if propensity is None else 1 - propensity
     scored = _score(trial.swapped(), horizon, nuisances, seed, n_jobs, mirrored, censoring_survival)
-    return replace(
-        scored, trial=trial, scores=scored.scores.swapped(), propensity=1 - scored.propensity
-    )
+    return replace(scored, trial=trial, propensity=1 - scored.propensity, mirrored=True)
 
 
 def _score(
@@ -104,11 +121,12 @@ def _score(
         models[name] = fitted.description
         return fitted
 
-    scores: Scores
+    source: WeightedScores | PatientCurves
     if nuisances.method == "aipw":
         censoring = fit("censoring", nuisances.censoring_model)
         outcome = fit("outcome", nuisances.outcome_model)
-        scores, followed, extrapolated = _augment(trial, grid, fold, received, censoring, outcome)
+        source = PatientCurves(trial, grid, fold, received, censoring, outcome)
+        followed, extrapolated = source.follow_up()
     else:
         if followed is None and nuisances.censoring_model == "km":
             followed, models["censoring"] = _exact_followed(trial, horizon), "Kaplan-Meier"
@@ -116,13 +134,9 @@ def _score(
             followed = _followed(trial, grid, fold, fit("censoring", nuisances.censoring_model))
         weight = inverse_weights(trial.event, received, followed)
         knots = np.union1d(trial.time, horizon)
-        scores, extrapolated = WeightedScores(knots, trial.time, trial.arm, weight), 0.0
+        source, extrapolated = WeightedScores(knots, trial.time, trial.arm, weight), 0.0
     diagnostics = Diagnostics.of(trial.event, received, followed, extrapolated, models)
-    return ScoredTrial(trial, scores, fold, propensity, followed, diagnostics)
-
-
-def left_limit(curves: Floats, curve: Ints, cell: Ints) -> Floats:
-    return np.where(cell > 0, curves[curve, cell - 1], 1.0)
+    return ScoredTrial(trial, fold, propensity, followed, diagnostics, source)
 
 
 def _exact_followed(trial: Trial, horizon: float) -> Floats:
@@ -138,28 +152,3 @@ def _followed(trial: Trial, grid: Grid, fold: Ints, censoring: CrossFitted) -> F
         curves = censoring.models[k].curves(trial.covariates[rows], trial.arm[rows])
         followed[rows] = left_limit(curves, np.arange(len(rows)), grid.cell[rows])
     return followed
-
-
-def _augment(
-    trial: Trial,
-    grid: Grid,
-    fold: Ints,
-    received: Floats,
-    censoring: CrossFitted,
-    outcome: CrossFitted,
-) -> tuple[AugmentedScores, Floats, float]:
-    """Return the scores, G_i(Y_i−), and the share of outcomes expected past the floor."""
-    floor = weight_floor(len(trial))
-    table = np.empty((2, len(trial), len(grid.times)))
-    followed, extrapolated = np.empty(len(trial)), 0.0
-    for k, rows in batches(fold, len(grid.times)):
-        covariates, arm, cell = trial.covariates[rows], trial.arm[rows], grid.cell[rows]
-        uncensored = censoring.models[k].curves(covariates, arm)
-        own, other = (outcome.models[k].curves(covariates, side) for side in (arm, ~arm))
-        seen = censoring_augmented(cell, trial.event[rows], own, np.maximum(uncensored, floor))
-        corrected = 1 - own + (seen - (1 - own)) / np.maximum(received[rows], floor)[:, None]
-        table[arm.astype(np.intp), rows] = integrate(corrected, grid.times)
-        table[(~arm).astype(np.intp), rows] = integrate(1 - other, grid.times)
-        followed[rows] = left_limit(uncensored, np.arange(len(rows)), cell)
-        extrapolated += np.max(own[:, :-1] * (uncensored[:, :-1] < floor), axis=1).sum()
-    return AugmentedScores(grid.times, table), followed, float(extrapolated / len(trial))
