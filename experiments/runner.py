@@ -43,6 +43,7 @@ class Experiment:
     settings: Any
     tasks: Sequence[Task]
     replicate: Callable[..., list[Row]]
+    size: str | None = None  # the name of these settings, such as "quick", for the record
 
     @property
     def module(self) -> str:
@@ -96,6 +97,7 @@ def _gather(experiment: Experiment, identity: Row, outcomes: dict[str, Outcome])
             f"{failures[0]['error']}. Earlier results were kept. Mend the cause and run it again."
         )
     record = {
+        **({"size": experiment.size} if experiment.size else {}),
         **identity,
         "processor": processor(),
         "replications": len(ended),

@@ -1,0 +1,102 @@
+"""Trial data that cannot ship with the package."""
+
+import hashlib
+import io
+import os
+import sys
+from http.client import HTTPException
+from pathlib import Path
+from urllib.request import urlopen
+
+import pandas as pd
+
+from dcprog._disk import write_atomically
+from dcprog._errors import InputError, warn
+
+__all__ = ["fetch_actg175"]
+
+_NAME = "ACTG175.txt"
+_URL = "https://raw.githubusercontent.com/cran/speff2trial/1.0.5/data/ACTG175.txt"
+_SHA256 = "7b52e6b3701a1f24090ef0388f1c148d5286450f97276d9c8fbe611ce0c76779"
+_MAX_BYTES = 1_000_000  # the file has 173 kB
+_TIMEOUT_SECONDS = 30
+
+
+def fetch_actg175(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+    """The ACTG 175 trial (Hammer et al. 1996), as the R package speff2trial 1.0.5 ships it.
+
+    It is read from `path` (the file, or its folder), or else from the folder that the environment
+    variable DCPROG_DATA names. With neither, it is downloaded once to the user's cache. Its
+    SHA-256 is checked in every case.
+
+    Returns all 2,139 patients of the four arms. `days` is the time, `cens` is 1 for an *event*,
+    and `arms` is 0 (zidovudine), 1 (with didanosine), 2 (with zalcitabine) or 3 (didanosine).
+    """
+    if path is not None:
+        given = Path(path).expanduser()
+        content = _read(given / _NAME if given.is_dir() else given, "Correct the path")
+    elif folder := os.environ.get("DCPROG_DATA"):
+        content = _read(Path(folder).expanduser() / _NAME, "Correct or unset DCPROG_DATA")
+    else:
+        content = _cached(_cache_folder() / _NAME)
+    return pd.read_csv(io.BytesIO(content), sep=r"\s+")
+
+
+def _read(file: Path, remedy: str) -> bytes:
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(_MAX_BYTES)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read ACTG 175 from {file}: {error.strerror}. {remedy}, or save {_URL} there."
+        ) from error
+    if not _is_genuine(content):
+        raise InputError(
+            f"{file} is not the ACTG 175 file of speff2trial 1.0.5: its SHA-256 is not {_SHA256}. "
+            f"Replace it with an unedited copy of {_URL}."
+        )
+    return content
+
+
+def _cached(file: Path) -> bytes:
+    try:
+        return _read(file, "")
+    except InputError:  # not there yet, or damaged
+        content = _download(file)
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(file, content)
+    except (OSError, InputError):
+        warn(
+            f"ACTG 175 could not be kept in {file.parent}, so it will be downloaded again. Make "
+            "that folder writable, or set DCPROG_DATA to a folder that holds the file."
+        )
+    return content
+
+
+def _download(file: Path) -> bytes:
+    remedy = f"Save that file as {file}, or set DCPROG_DATA to a folder that holds {_NAME}."
+    try:
+        with urlopen(_URL, timeout=_TIMEOUT_SECONDS) as response:
+            content = response.read(_MAX_BYTES)
+    except (OSError, HTTPException) as error:
+        cause = getattr(error, "reason", error)
+        raise InputError(f"Cannot download ACTG 175 from {_URL} ({cause}). {remedy}") from error
+    if not _is_genuine(content):
+        raise InputError(
+            f"What came from {_URL} is not ACTG 175: its SHA-256 is not {_SHA256}. A proxy or a "
+            f"login page may be in the way. {remedy}"
+        )
+    return content
+
+
+def _is_genuine(content: bytes) -> bool:
+    return hashlib.sha256(content).hexdigest() == _SHA256
+
+
+def _cache_folder() -> Path:
+    if chosen := os.environ.get("XDG_CACHE_HOME"):
+        return Path(chosen) / "dcprog"
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local") / "dcprog"
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "dcprog"

@@ -1,0 +1,57 @@
+"""The learned rules' true values against γ, τ, δ and λ."""
+
+from matplotlib.figure import Figure
+from scipy.stats import t
+
+from experiments.draw.style import ESTIMATORS, new_figure, shared_legend
+from experiments.draw.tables import Table, mean_and_error
+from experiments.results import Results
+
+_KNOBS = {"gamma": "γ", "tau": "τ", "delta": "δ", "lambda": "λ"}
+
+
+def figure(results: Results) -> Figure:
+    scenarios = results.table.groupby("scenario")
+    page = new_figure(0.6 + 1.6 * len(scenarios))
+    axes = page.subplots(len(scenarios), len(_KNOBS), sharey="row", squeeze=False)
+    for row, (scenario, rows) in zip(axes, scenarios, strict=True):
+        row[0].set_title(f"Scenario {scenario}", loc="left", fontweight="bold")
+        row[0].set_ylabel("% of the best linear rule")
+        for ax, knob in zip(row, _KNOBS, strict=True):
+            for method, look in ESTIMATORS.items():
+                own = rows[(rows["knob"] == knob) & (rows["method"] == method)]
+                share = (100 * own["share_of_best"]).groupby(own["level"])
+                reach = t.ppf(0.975, share.size() - 1) * share.sem()
+                ax.errorbar(share.mean().index, share.mean(), reach, elinewidth=0.7, **look)
+            levels = results.settings["levels"][knob]
+            ax.set(xscale="linear" if knob == "gamma" else "log", xlabel=rf"$\{knob}$")
+            ax.set_xticks(levels, [f"{level:g}" for level in levels])
+            ax.minorticks_off()
+            ax.margins(x=0.1)
+            ax.grid(axis="y")
+    shared_legend(page, axes[0, 0])
+    return page
+
+
+def tables(results: Results) -> list[Table]:
+    table, settings = results.table, results.settings
+    share = 100 * table.set_index(["knob", "level", "scenario", "method"])["share_of_best"]
+    share = share.sort_index()
+    columns = [(one, method) for one in table["scenario"].unique() for method in ESTIMATORS]
+    rows = [
+        [
+            f"{_KNOBS[knob]} = {level:g}",
+            *(mean_and_error(share[knob, level, *c], 1) for c in columns),
+        ]
+        for knob, levels in settings["levels"].items()
+        for level in levels
+    ]
+    status = table.query("method == 'aipw'")["status"]
+    caption = (
+        "True value in % of the best linear rule's: means (standard errors) over "
+        f"{settings['replications']} replications with n = {settings['n']}. The τ rows are V² of "
+        "the buffered rule, and the others V¹ of the CVaR rule. The δ rows hold λ at "
+        f"{settings['penalty_with_delta']:g}. ipw is the paper's method and aipw the doubly robust "
+        f"addition, of whose fits {(status == 'converged').sum()} of {len(status)} converged."
+    )
+    return [Table(caption, ["Setting", *(f"Scenario {s}, {m}" for s, m in columns)], rows)]
