@@ -142,7 +142,7 @@ def _with_progress(
 ) -> Iterator[tuple[Task, Outcome]]:
     """A bar on a terminal, and a line now and then in a log."""
     saved, logged = total - pending, time.monotonic()
-    print(f"{name}: {total} replications, {saved} already saved", file=sys.stderr, flush=True)
+    print(f"{name}: {saved} of {total} already saved", file=sys.stderr, flush=True)
     with tqdm(desc=name, total=total, initial=saved, disable=None, leave=False) as bar:
         for done, ended in enumerate(ending, start=saved + 1):
             yield ended
