@@ -1,14 +1,18 @@
 """The optimiser: Algorithm 1 from several starts."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from dcprog._errors import warn
+from dcprog._errors import InputError, check_count, warn
 from dcprog._parallel import check_jobs, run_all
 from dcprog._types import Floats
 from dcprog.dc._interfaces import Program, SolverStats, Subproblem
 from dcprog.dc._loop import Run, descend, stationarity
+from dcprog.dc._own_program import DCProgram
+from dcprog.dc._own_run import OwnProgram
+from dcprog.dc._own_verdict import judge, refuse_if_unbounded
 from dcprog.dc._result import Result, Start, Status
 from dcprog.dc._schedules import Schedule, choose_schedule
 from dcprog.dc._settings import Settings
@@ -43,19 +47,59 @@ class DCA(Settings):
     increment : int, optional
         Rows drawn in each iteration by the paper's schedule (default: a tenth of all), or the
         first sample of the geometric one.
+    plain : bool
+        Plain DCA, for a DCProgram: follow the first of the lowest pieces, and try no other.
     """
 
     def solve(
-        self, program: Program, *, random_state: int | None = 0, n_jobs: int | None = None
+        self,
+        program: DCProgram | Program,
+        *,
+        start: Any = None,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
     ) -> Result:
-        """Minimise `program`. A run that did not converge, or a failed start, gives a warning."""
+        """Minimise `program`. A run that did not converge, or a failed start, gives a warning.
+
+        For a DCProgram, `start` is an array or a {variable: value} dictionary, and replaces the
+        random starts. The variables' `.value` is set to the answer. Its starts run in this
+        process whatever `n_jobs` is, since CVXPY numbers its variables process by process.
+        """
         check_jobs(n_jobs)
-        result = self._minimise(program, random_state, n_jobs)
+        if isinstance(program, DCProgram):
+            result = self._minimise_own(OwnProgram(program, self, start), random_state)
+        elif hasattr(program, "pieces") and start is None:
+            result = self._minimise(program, random_state, n_jobs)
+        else:
+            raise InputError(
+                f"solve takes a DCProgram(g, h, constraints); got {type(program).__name__}."
+            )
         if doubt := doubt_about(result):
             warn(doubt)
         return result
 
     def _minimise(self, program: Program, seed: int | None, n_jobs: int | None) -> Result:
+        if self.plain:
+            raise InputError(
+                "plain=True is for a DCProgram. A treatment rule is learned with the ε-active "
+                "step: leave plain out, and set epsilon=0 to try the lowest pieces only."
+            )
+        return self._report(program, *self._run_starts(program, seed, n_jobs))
+
+    def _minimise_own(self, program: OwnProgram, seed: int | None) -> Result:
+        if seed is not None:
+            check_count("random_state", seed, minimum=0)
+        runs, best = self._run_starts(program, seed, n_jobs=1)
+        for run in runs:
+            refuse_if_unbounded(program, run)
+        result = judge(program, self._report(program, runs, best), runs[best])
+        program.variables.write(result.point)
+        return result
+
+    def _run_starts(
+        self, program: Program, seed: int | None, n_jobs: int | None
+    ) -> tuple[list[Run], int]:
+        """Every start's run, and which of them is the best."""
         start_rng, sample_rng = np.random.default_rng(seed).spawn(2)
         name = choose_schedule(self.schedule, program.n_rows)
         runs = [
@@ -67,7 +111,9 @@ class DCA(Settings):
         best = min(range(len(runs)), key=lambda k: _rank(program, runs[k]))
         if runs[best].status is Status.CONVERGED:
             [runs[best]] = run_all(partial(advance, self.tol), [runs[best]], 1, "Best start")
+        return runs, best
 
+    def _report(self, program: Program, runs: list[Run], best: int) -> Result:
         run, starts = runs[best], tuple(_summarise(program, run) for run in runs)
         residual = stationarity(program, run.point)
         return Result(

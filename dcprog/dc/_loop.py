@@ -41,6 +41,7 @@ def descend(program: Program, settings: Settings, solve: Solve, tol: float, run:
 
         # Step 4: solve one proximal subproblem for each ε-active piece.
         active = active_pieces(values, settings.epsilon, settings.max_active)
+        active = active[:1] if settings.plain else active  # plain DCA follows one lowest piece
         solutions = [solve(sample.subproblem(j, point, rho, settings.split)) for j in active]
         candidates = np.array([candidate for candidate, _ in solutions])
         solves = tuple(stats for _, stats in solutions)

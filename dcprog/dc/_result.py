@@ -76,6 +76,18 @@ class Result(_ReadOnlyArrays):
     _program: Program = field(repr=False)
     _settings: Settings = field(repr=False)
     _schedule: Schedule = field(repr=False)
+    _critical: bool = field(default=False, repr=False)
+
+    @property
+    def stationarity(self) -> str | None:
+        """What is claimed of `point`, up to the tolerance. None if the run did not converge.
+
+        "directional": no feasible direction has a negative slope.
+        "critical": the loop has stopped, but such a direction may exist.
+        """
+        if self.status is not Status.CONVERGED:
+            return None
+        return "critical" if self._critical else "directional"
 
     def subproblem(self, iteration: int, piece: int | None = None) -> cp.Problem:
         """That iteration's subproblem for an active piece (by default the chosen one)."""
@@ -100,7 +112,10 @@ class Result(_ReadOnlyArrays):
                 f"Piece {piece!r} was not active in iteration {iteration}; "
                 f"choose one of {list(record.active)}."
             )
-        counts = next(islice(self._schedule, iteration % count, None))
-        program = self._program if counts is None else self._program.sampled(counts)
+        program = self._sample(iteration % count)
         piece = record.chosen if piece is None else piece
         return program.subproblem(piece, record.anchor, self._settings.rho, self._settings.split)
+
+    def _sample(self, iteration: int) -> Program:
+        counts = next(islice(self._schedule, iteration, None))
+        return self._program if counts is None else self._program.sampled(counts)

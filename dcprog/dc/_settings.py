@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dcprog._errors import check_choice, check_count, check_positive
+from dcprog._errors import InputError, check_choice, check_count, check_positive
 from dcprog.dc._schedules import SCHEDULES
 from dcprog.dc._splits import SPLITS
 from dcprog.dc._subproblem import SOLVERS
@@ -20,6 +20,7 @@ class Settings:
     max_iter: int = 500
     max_active: int = 3
     increment: int | None = None
+    plain: bool = False
 
     def __post_init__(self) -> None:
         check_choice("split", self.split, tuple(SPLITS))
@@ -32,3 +33,5 @@ class Settings:
             check_count(name, getattr(self, name))
         if self.increment is not None:
             check_count("increment", self.increment)
+        if not isinstance(self.plain, bool):
+            raise InputError(f"plain must be True or False; got {self.plain!r}.")
