@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dcprog._errors import InputError
+from dcprog._errors import InputError, check_positive
 from dcprog.dc import DCA, Result, Status
 from dcprog.dc._costs import DenseCosts, HingeCosts
 from dcprog.dc._interfaces import SolverStats
@@ -116,10 +116,12 @@ def _trace(arrays: dict[str, Any]) -> Trace:
     header = json.loads(arrays.pop("header").item())
     _check_arrays(arrays)
     costs = _COSTS[header["costs"]](**_with_prefix(arrays, "costs_"))
+    check_positive("ridge", header["ridge"])
     program = StepProgram.of(arrays["features"], costs, header["ridge"])
     schedule = Schedule(**header["schedule"])
     if schedule.n_rows != program.n_rows:
         raise ValueError("the schedule is for another number of rows")
+    next(iter(schedule))  # fails now on a damaged seed or increment
     result = Result(
         point=arrays["point"],
         objective=float(header["objective"]),
@@ -141,9 +143,8 @@ def _check_arrays(arrays: dict[str, Any]) -> None:
     sizes: dict[str, int] = {}
     for name, array in arrays.items():
         axes = _AXES[name].split()
-        if array.shape != tuple(map(sizes.setdefault, axes, array.shape)) or array.ndim != len(
-            axes
-        ):
+        expected = tuple(map(sizes.setdefault, axes, array.shape))  # an axis's first use sets it
+        if array.ndim != len(axes) or array.shape != expected:
             raise ValueError(f"{name} has the shape {array.shape}")
         if not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite")

@@ -19,7 +19,7 @@ from dcprog.survival._trial import Trial
 # Okabe and Ito's colours, with line styles that tell the arms apart in greyscale too.
 _ARM_COLOURS, _ARM_LINES = ("#D55E00", "#0072B2"), ("--", ":")
 _INK, _GREY, _SHADE = "#1A1A1A", "#767676", "#F0C94A"
-_LONGEST_NAME = 24
+_LINE_LENGTH = 24
 GROUPS_SHOWN = 12
 
 
@@ -50,11 +50,14 @@ def draw_values(ax: Axes, values: pd.DataFrame) -> Axes:
     ax.hlines(places, gains.ci_low, gains.ci_high, color=_INK, lw=1.8)
     ax.plot(gains.value, places, "o", color=_INK)
     arms = [_quoted(policy.removeprefix("learned - all:")) for policy in gains.policy]
-    ax.set_yticks(places, [f"Rule minus\neveryone {arm}" for arm in arms])
+    ax.set_yticks(
+        places,
+        [textwrap.fill(f"Rule minus everyone {arm}", 18, break_long_words=False) for arm in arms],
+    )
     ax.set_ylim(len(gains) - 0.4, -0.6)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     measure = say.measure_name(values.criterion.iloc[0], values.level.iloc[0])
-    ax.set_xlabel(f"{textwrap.fill(measure, 36)}:\ngain, with 95% interval")
+    ax.set_xlabel(f"{textwrap.fill(measure, 32)}:\ngain, with 95% interval")
     return _plain(ax)
 
 
@@ -68,12 +71,11 @@ def draw_groups(ax: Axes, profile: pd.DataFrame, labels: Sequence[object]) -> Ax
     places = np.arange(len(gap))
     ax.barh(places, gap, height=0.6, color=[_ARM_COLOURS[int(one > 0)] for one in gap])
     ax.axvline(0, color=_GREY, lw=0.8)
-    ax.set_yticks(places, [_literal(name) for name in gap.index])
+    ax.set_yticks(places, [_literal(name, lines=2) for name in gap.index], fontsize="small")
     ax.set_ylim(len(gap) - 0.4, -0.6)
-    ax.set_xlabel(
-        f"Recommended {_quoted(labels[1])}\nminus recommended {_quoted(labels[0])},\n"
-        "in standard deviations"
-    )
+    xlabel = f"Excess among those recommended {_quoted(labels[1])}, in standard deviations"
+    ax.set_xlabel(textwrap.fill(xlabel, 32, break_long_words=False))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return _plain(ax)
 
 
@@ -140,9 +142,10 @@ def _quoted(label: object) -> str:
     return f"'{_literal(label)}'"
 
 
-def _literal(name: object) -> str:
+def _literal(name: object, lines: int = 1) -> str:
     """A user's name, short enough to fit, that matplotlib will not take for mathematics."""
-    text = say.printable(str(name))
-    if len(text) > _LONGEST_NAME:  # both ends are kept, since a category's level comes last
-        text = f"{text[: _LONGEST_NAME // 2]}…{text[1 - _LONGEST_NAME // 2 :]}"
-    return text.replace("$", r"\$")
+    text, room = say.printable(str(name)), lines * _LINE_LENGTH
+    if len(text) > room:  # both ends are kept, since a category's level comes last
+        text = f"{text[: room // 2]}…{text[1 - room // 2 :]}"
+    parts = [text[at : at + _LINE_LENGTH] for at in range(0, len(text), _LINE_LENGTH)]
+    return "\n".join(parts).replace("$", r"\$")

@@ -40,8 +40,10 @@ def report_html(run: RunSummary) -> str:
 
 def _opening(run: RunSummary) -> Iterator[str]:
     yield html.paragraph(_RESEARCH_ONLY, kind="aside")
-    verdict = say.NOT_EVALUATED if run.evaluation is None else run.evaluation.verdict
-    yield html.paragraph(verdict, kind="verdict")
+    verdict = [say.NOT_EVALUATED]
+    if run.evaluation is not None:
+        verdict = [run.evaluation.verdict, *say.harm_sentences(run.evaluation)]
+    yield html.paragraph(*verdict, kind="verdict")
     yield html.paragraph(
         say.aim_sentence(run.fitted.criterion, run.fitted.horizon),
         "Longer times are taken to be better.",
@@ -81,7 +83,7 @@ def _rule(run: RunSummary) -> Iterator[str]:
     yield html.table(words.group_table(profile, labels))
     yield html.figure(
         lambda ax: drawing.draw_groups(ax, profile, labels),
-        1.1 + 0.22 * min(len(profile), drawing.GROUPS_SHOWN),
+        0.9 + 0.32 * min(len(profile), drawing.GROUPS_SHOWN),
         "Bars of the differences between the two groups",
         f"A bar to the right is higher, or more common, among those recommended {labels[1]!r}. "
         "This describes the rule; it does not prove that a covariate changes the effect.",
@@ -102,7 +104,7 @@ def _values(run: RunSummary) -> Iterator[str]:
     yield html.table(own)
     yield html.figure(
         lambda ax: drawing.draw_values(ax, values[values.criterion == run.fitted.criterion.name]),
-        1.9,
+        2.2,
         "The rule's gain over each single arm, with intervals",
         "The rule is said to beat the best single arm only if both intervals lie wholly to the "
         "right of zero. An interval that spans zero leaves room for a gain and for a loss.",

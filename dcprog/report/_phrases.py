@@ -117,6 +117,16 @@ def held_out_sentence(evaluation: Evaluation) -> str:
     return "Values are those of the saved rule on these patients. Larger is better."
 
 
+def harm_sentences(evaluation: Evaluation) -> list[str]:
+    """A verdict of no evidence for the rule would hide evidence against it."""
+    own = evaluation.values[evaluation.values.criterion == evaluation.criterion.name]
+    return [
+        f"The rule did worse than giving everyone {policy.removeprefix('learned - all:')!r}: the "
+        "interval of the difference lies below zero."
+        for policy in own.policy[own.policy.str.startswith("learned - ") & (own.ci_high < 0)]
+    ]
+
+
 def policy_name(policy: str) -> str:
     if policy == "learned":
         return "The rule"

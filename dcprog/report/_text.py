@@ -127,7 +127,8 @@ def _counts(trial: Trial) -> list[str]:
 
 def _values(evaluation: Evaluation) -> list[list[str]]:
     tables = [_table(table) for table in say.value_tables(evaluation.values)]
-    return [[say.held_out_sentence(evaluation)], *tables, [evaluation.verdict]]
+    verdict = [*say.harm_sentences(evaluation), evaluation.verdict]
+    return [[say.held_out_sentence(evaluation)], *tables, verdict]
 
 
 def _table(table: say.Table) -> list[str]:

@@ -103,12 +103,20 @@ def test_evaluate_takes_other_names_and_labels(dcprog, run, other_trial, save):
     assert "arm 'Z' stands for the rule's 'control'" in renamed.err
 
 
+def test_a_harmful_rule_is_called_so(dcprog, run, other_trial, save):
+    path = save(other_trial.assign(marker=-other_trial.marker))
+    lines = dcprog("evaluate", run / "rule.json", path).out.splitlines()
+    assert lines[-2].startswith("The rule did worse than giving everyone")
+    assert "no evidence" in lines[-1]
+
+
 def test_evaluate_never_values_a_rule_on_its_own_patients(dcprog, clean_fit, run, trial_file):
     outcome = dcprog("evaluate", run / "rule.json", trial_file, "--json")
     assert outcome.json["values"] == clean_fit.json["values"]
     assert "cross-validated instead" in outcome.err
     forced = dcprog("evaluate", run / "rule.json", trial_file, "--new-patients")
     assert forced.out.endswith("the rule beats the best single arm.\n")
+    assert "did worse" not in forced.out
     assert "in-sample and too high" in forced.err
 
 

@@ -139,6 +139,19 @@ def test_every_array_of_the_trace_is_checked(failures, run):
     assert "trace.npz is truncated or damaged" in failures(run)
 
 
+@pytest.mark.parametrize("entry", ["ridge", "seed", "status", "solver"])
+def test_a_damaged_header(failures, run, entry):
+    def spoil(arrays):
+        header = json.loads(arrays["header"].item())
+        header["schedule"]["name"] = "geometric"
+        parts = (header, header["schedule"], header["settings"])
+        next(part for part in parts if entry in part)[entry] = -1
+        arrays["header"] = json.dumps(header)
+
+    edit_trace(run, spoil)
+    assert "trace.npz is truncated or damaged" in failures(run)
+
+
 def test_a_newer_or_absent_trace_is_bad_input(dcprog, run):
     edit_trace(run, lambda arrays: arrays.update(format_version=2))
     newer, absent = dcprog("verify", run), dcprog("verify", run / "absent")

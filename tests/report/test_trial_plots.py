@@ -118,7 +118,7 @@ def test_dollars_stay_dollars_on_axes_of_its_own(rule, values, name):
     with rc_context({"svg.fonttype": "none"}):
         ax.figure.savefig(picture, format="svg")
     pyplot.close(ax.figure)
-    assert f"'{ARMS[0]}'" in picture.getvalue()
+    assert ("$5^" in picture.getvalue()) == (name != "groups")
     assert (MARKER in picture.getvalue()) == (name == "groups")
 
 
