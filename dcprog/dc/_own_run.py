@@ -18,6 +18,7 @@ from dcprog.dc._variables import Variables
 
 _INWARD_SHARE = 0.1
 _REAL_GAIN = 1e-9  # a smaller fall in the objective may be the solver's error
+_ROUNDING = 1e-14
 
 
 class OwnProgram:
@@ -66,7 +67,7 @@ class OwnProgram:
         objective = self.pieces(point).min()
         proximal = np.sum((candidate - point) ** 2) / (2 * self.settings.rho)
         gain = objective - self.pieces(candidate).min() - proximal
-        return bool(not stats.solved or gain > _REAL_GAIN * max(self._unit, abs(objective)))
+        return bool(not stats.solved or gain > _REAL_GAIN * self._unit + _ROUNDING * abs(objective))
 
     def starts(self, count: int, rng: np.random.Generator) -> list[Floats]:
         points = self.region.scatter(count, rng) if self._start is None else [self._start]

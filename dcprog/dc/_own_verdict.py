@@ -78,10 +78,11 @@ def _why_only_critical(program: OwnProgram, point: Floats) -> str | None:
         return f"it lies on the edge of the domain of {cut.name}, which may not be smooth there."
     for j in _pieces_that_meet_near(program, point):
         if program.descends(j, point):
-            remedy = "Leave out plain=True" if program.settings.plain else "Raise epsilon"
+            plain = program.settings.plain
+            remedy = "Leave out plain=True" if plain else "Raise epsilon or max_active"
             return (
                 f"{program.subtracted[j].name} is active here too, and its step goes further "
-                f"down. {remedy}, and let max_active cover the pieces that tie."
+                f"down. {remedy} to take it."
             )
     return None
 

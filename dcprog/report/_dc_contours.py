@@ -9,8 +9,8 @@ from dcprog.dc._own_run import OwnProgram
 from dcprog.dc._region import Region
 from dcprog.report import _dc_style as style
 
-_RESOLUTION = 61
-_LEVELS = 14
+_RESOLUTION = 101
+_LEVELS = 11
 
 
 def draw_landscape(
@@ -47,12 +47,20 @@ def draw_path(ax: Axes, result: Result, label: str | None) -> None:
             ax.plot([], [], shape, ms=0.8 * size, mfc="white", mec=style.INK, label=name)
 
 
+def add_legend(ax: Axes) -> None:
+    """The paths first, then the key to the marks, beside the axes."""
+    handles, _ = ax.get_legend_handles_labels()
+    handles.sort(key=lambda handle: handle.get_gid() != "path")
+    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
 def _draw_region(ax: Axes, region: Region, x: Floats, y: Floats, points: Floats) -> None:
     excess = np.reshape([region.excess(point) for point in points], x.shape)
     if excess.max() > 0:
-        outside = ax.contourf(x, y, excess, [1e-9, np.inf], colors="none", hatches=["//"])
-        outside.set(facecolor=(1, 1, 1, 0.85), edgecolor=style.INFEASIBLE["edgecolor"], lw=0)
-        outside.set_zorder(1.5)
+        outside = ax.contourf(
+            x, y, excess, [1e-9, np.inf], colors="white", hatches=["//"], zorder=1.5
+        )
+        outside.set(lw=0, **style.INFEASIBLE)
         ax.fill([], [], label="Infeasible", **style.INFEASIBLE)
         _draw_zero_level(ax, x, y, excess - 1e-9)
     if len(region.imbalance(points[0])):

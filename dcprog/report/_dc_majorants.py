@@ -180,7 +180,7 @@ def write_animation(
 
     frames = []
     for k, stages in zip(iterations, drawn, strict=True):
-        captions = ("the current point", "a convex majorant touches it", "move to its minimum")
+        captions = ("the current point", "build a convex majorant", "move to its minimum")
         for stage, caption in zip(stages, captions, strict=True):
             for artist in stage:
                 artist.set_visible(True)

@@ -105,11 +105,11 @@ def plot_path(
     path = style.iterates(result)
     xlim = style.interval("xlim", xlim, path[:, 0], margin=0.5)
     ylim = style.interval("ylim", ylim, path[:, 1], margin=0.5)
-    ax = style.new_axes(ax, size=(5.6, 4.8))
+    ax = style.new_axes(ax, size=(6.4, 4.8))
     if not any(line.get_gid() == "path" for line in ax.lines):
         contours.draw_landscape(ax, result, xlim, ylim)
     contours.draw_path(ax, result, label)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    contours.add_legend(ax)
     return ax
 
 

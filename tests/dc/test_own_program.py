@@ -42,6 +42,13 @@ class TestTheSteps:
         assert anchors == pytest.approx(1 + 4 * 0.6 ** np.arange(len(anchors)), abs=1e-8)
         assert x.value == pytest.approx(1, abs=1e-5)
 
+    @pytest.mark.parametrize("curvature", [0, 3, 10])
+    def test_every_split_of_the_double_well_is_solved_to_the_tolerance(self, x, curvature):
+        """Clarabel's own settings stall on some of these steps, and miss others by 1e-5."""
+        program = DCProgram(x**4 / 4 + curvature * x**2 / 2, (1 + curvature) * x**2 / 2)
+        DCA(rho=1e8).solve(program, start=0.3)
+        assert x.value == pytest.approx(1, abs=2e-6)
+
     def test_the_objective_never_rises(self, v):
         program = DCProgram(cp.sum(v**4), [cp.sum_squares(v - 1), 3 * cp.log_sum_exp(-v)])
         history = DCA(epsilon=1).solve(program, start=[-0.2, 0.1, 0]).history
@@ -68,6 +75,10 @@ class TestWhatIsClaimed:
         assert all(len(record.active) == 1 for record in result.history)
         assert result.stationarity == "critical"
         assert "critical point only: h[1]" in result.message
+
+    def test_a_large_constant_hides_no_descent(self, x):
+        program = DCProgram(x**2 / 2 + 1e10, [0, -x])
+        assert DCA(plain=True).solve(program, start=0).stationarity == "critical"
 
     def test_plain_dca_does_not_try_a_tied_piece(self, x):
         assert DCA(plain=True).solve(ledge(x), start=0).objective == 0
