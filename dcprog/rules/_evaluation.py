@@ -9,11 +9,12 @@ from scipy.stats import norm
 
 from dcprog._errors import InputError, warn
 from dcprog._parallel import one_thread
-from dcprog._types import Bools, Floats
+from dcprog._types import Bools
 from dcprog.rules._criteria import Buffered, Criterion, RestrictedMean
 from dcprog.rules._doubts import warn_if_degenerate, warn_if_gamed
 from dcprog.rules._estimator import TreatmentRule
 from dcprog.rules._fingerprint import shares_patients
+from dcprog.rules._standard_errors import Contrast, standard_errors
 from dcprog.rules._study import Study
 from dcprog.rules._values import estimate
 from dcprog.survival._scoring import ScoredTrial
@@ -132,26 +133,29 @@ def cross_validate(study: Study) -> Evaluation:
 def _evaluation(
     criterion: Criterion, trial: Trial, scored: ScoredTrial, treat: Bools, cross_validated: bool
 ) -> Evaluation:
-    rows = []
-    for measure in dict.fromkeys([criterion, RestrictedMean()]):
+    contrasts: dict[tuple[str, Criterion], Contrast] = {}
+    for measure in (criterion, RestrictedMean()):
         learned = estimate(measure, scored.scores, treat)
         arms = {
             f"all:{label}": estimate(measure, scored.scores, np.full(len(treat), bool(side)))
             for side, label in enumerate(trial.labels.tolist())
         }
-        bounds = (0.0, 1.0) if isinstance(measure, Buffered) else (-np.inf, np.inf)
-        for policy, value in {"learned": learned, **arms}.items():
-            rows.append(_row(policy, measure, value.value, value.influence, bounds))
-        for policy, value in arms.items():
-            gain, influence = learned.value - value.value, learned.influence - value.influence
-            rows.append(_row(f"learned - {policy}", measure, gain, influence, (-np.inf, np.inf)))
+        contrasts["learned", measure] = (learned,)
+        contrasts |= {(policy, measure): (arm,) for policy, arm in arms.items()}
+        contrasts |= {(f"learned - {name}", measure): (learned, arm) for name, arm in arms.items()}
+    with one_thread():
+        errors = standard_errors(scored, list(contrasts.values()))
+    rows = [
+        _row(*name, contrast, error)
+        for (name, contrast), error in zip(contrasts.items(), errors.tolist(), strict=True)
+    ]
     values = pd.DataFrame(rows, columns=COLUMNS).astype({"level": float})
     return Evaluation(criterion, trial, scored, treat, cross_validated, values)
 
 
-def _row(
-    policy: str, criterion: Criterion, value: float, influence: Floats, bounds: tuple[float, float]
-) -> tuple[Any, ...]:
-    error = float(influence.std(ddof=1) / np.sqrt(len(influence)))
-    low, high = np.clip([value - _Z * error, value + _Z * error], *bounds)
+def _row(policy: str, criterion: Criterion, contrast: Contrast, error: float) -> tuple[Any, ...]:
+    value = contrast[0].value - sum(other.value for other in contrast[1:])
+    low, high = value - _Z * error, value + _Z * error
+    if isinstance(criterion, Buffered) and len(contrast) == 1:
+        low, high = max(low, 0.0), min(high, 1.0)
     return policy, criterion.name, criterion.level, value, error, low, high

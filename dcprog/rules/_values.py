@@ -16,7 +16,18 @@ _TOLERATED_NOISE = 0.25  # a buffered piece's standard error, over the failure s
 class Value:
     value: float
     knot: int  # where the criterion is attained
-    influence: Floats  # each patient's, up to a constant
+    treat: Bools
+    sensitivity: dict[int, float]  # by knot: the value's derivative in the shortfall there
+
+    def influence(self, scores: Scores) -> Floats:
+        """Each patient's, up to a constant."""
+        terms = [slope * scores.at_knot(self.treat, k) for k, slope in self.sensitivity.items()]
+        return np.sum(terms, axis=0)
+
+    def loss(self, knots: Floats) -> Floats:
+        """The function of time whose score is the influence, at each knot."""
+        terms = [slope * np.maximum(knots[k] - knots, 0) for k, slope in self.sensitivity.items()]
+        return np.sum(terms, axis=0)
 
 
 def usable_pieces(criterion: Criterion, scores: Scores) -> Pieces:
@@ -42,21 +53,21 @@ def estimate(criterion: Criterion, scores: Scores, treat: Bools) -> Value:
     j = pieces.best(shortfall)
     knot, value = int(pieces.knot[j]), -float(pieces.losses(shortfall)[j])
     # At V² = 0 the flat piece has no noise, but the estimate has: take that of the horizon.
-    slope = pieces.slope[j] or pieces.slope[j - 1]
-    influence = -slope * scores.at_knot(treat, knot)
+    sensitivity = {knot: -float(pieces.slope[j] or pieces.slope[j - 1])}
     if isinstance(criterion, QuantileRMST):
         value = float(scores.knots[knot] - shortfall[knot])
-        influence += (1 - criterion.level) * _quantile_influence(criterion, scores, treat, knot)
+        if knot + 1 < len(scores.knots):
+            # The quantile's own influence is −1{T ≤ Q}/f(Q), and 1{T ≤ Q} is the scores' slope.
+            width = scores.knots[knot + 1] - scores.knots[knot]
+            pull = (1 - criterion.level) * _sparsity(criterion.level, scores, shortfall) / width
+            sensitivity = {knot: sensitivity[knot] + pull, knot + 1: -pull}
     if isinstance(criterion, Buffered):
         value = min(value, 1.0)
-    return Value(value + 0.0, knot, influence)  # adding zero turns −0 into 0
+    return Value(value + 0.0, knot, treat, sensitivity)  # adding zero turns −0 into 0
 
 
-def _quantile_influence(criterion: QuantileRMST, scores: Scores, treat: Bools, knot: int) -> Floats:
-    """−1{T ≤ Q}/f(Q), with 1/f from the slope of the quantile function."""
-    if knot == len(scores.knots) - 1:
-        return np.zeros(len(scores))
-    gamma, shortfall = criterion.level, scores.shortfall(treat)
+def _sparsity(gamma: float, scores: Scores, shortfall: Floats) -> float:
+    """1/f(Q) at the γ-quantile, from the slope of the quantile function."""
     z = norm.ppf(gamma)
     # Hall and Sheather's bandwidth, for a 95% interval.
     width = (1.96**2 * 1.5 * norm.pdf(z) ** 2 / (2 * z**2 + 1) / len(scores)) ** (1 / 3)
@@ -65,6 +76,4 @@ def _quantile_influence(criterion: QuantileRMST, scores: Scores, treat: Bools, k
         scores.knots[QuantileRMST(level)._pieces(scores.knots).best(shortfall)]
         for level in (low, high)
     )
-    rise = scores.at_knot(treat, knot + 1) - scores.at_knot(treat, knot)
-    failed = rise / (scores.knots[knot + 1] - scores.knots[knot])
-    return -failed * (above - below) / (high - low)
+    return float((above - below) / (high - low))

@@ -27,6 +27,18 @@ def censoring_augmented(cell: Ints, event: Bools, survival: Floats, uncensored: 
     return (event / before[rows, cell])[:, None] * (grid >= cell[:, None]) + imputed
 
 
+def settled_variance(survival: Floats, loss: Floats) -> Floats:
+    """The part of Var ℓ(T) that is settled by seeing whether T = t_k, for each patient and k."""
+    reached = np.insert(survival[:, :-1], 0, 1.0, axis=1)  # P(T ≥ t_k)
+    mass = -np.diff(reached, axis=1, append=0.0)  # the horizon takes what is left
+
+    def from_each_time_on(values: Floats) -> Floats:
+        return (mass * values)[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+    unsettled = from_each_time_on(loss**2) - from_each_time_on(loss) ** 2 / reached.clip(_TINY)
+    return -np.diff(unsettled, axis=1, append=0.0)
+
+
 def integrate(failed_by: Floats, times: Floats) -> Floats:
     """From P(T ≤ t_k) to E(t_k − T)₊, along the last axis."""
     shortfall = np.zeros_like(failed_by)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcprog._types import Floats, Ints
-from dcprog.survival._augmentation import censoring_augmented, integrate
-from dcprog.survival._diagnostics import weight_floor
+from dcprog.survival._augmentation import censoring_augmented, integrate, settled_variance
+from dcprog.survival._diagnostics import learning_floor, weight_floor
 from dcprog.survival._grid import Grid
 from dcprog.survival._models import CrossFitted, batches
 from dcprog.survival._scores import AugmentedScores
@@ -46,6 +46,24 @@ class PatientCurves:
             followed[rows] = left_limit(uncensored, np.arange(len(rows)), self.grid.cell[rows])
             unseen += np.max(own[:, :-1] * (uncensored[:, :-1] < floor), axis=1).sum()
         return followed, float(unseen / len(self.trial))
+
+    def variance_of_large_weights(self, losses: list[tuple[Floats, Floats]]) -> Floats:
+        """What the scores' variance is expected to lose when G is floored for learning.
+
+        Each loss is (signs, functions), and patient i's ℓ on the grid is signs[i] @ functions.
+        Given X, the variance of U is Σ_k v_k·G(t_k−)/G̃(t_k−)², where G̃ is the floored G and v_k
+        is the part of Var ℓ(T) that is settled at t_k.
+        """
+        count = len(self.trial)
+        low, high, total = weight_floor(count), learning_floor(count), np.zeros(len(losses))
+        for _, batch, own, uncensored in self._batches():
+            thin = uncensored[:, -2] < high
+            rows, before = batch[thin], np.insert(uncensored[thin, :-1], 0, 1.0, axis=1)
+            excess = before * (np.maximum(before, low) ** -2 - np.maximum(before, high) ** -2)
+            excess /= np.maximum(self.received[rows, None], low) ** 2
+            for j, (signs, functions) in enumerate(losses):
+                total[j] += np.sum(excess * settled_variance(own[thin], signs[rows] @ functions))
+        return total / count
 
     def _batches(self) -> Iterator[tuple[int, Ints, Floats, Floats]]:
         """A fold, some of its rows, and their S and G in the arm received."""
