@@ -15,7 +15,11 @@ def build_program(features: Floats, scores: Scores, pieces: Pieces, penalty: flo
     coin_toss = (scores.shortfall(everyone) + scores.shortfall(~everyone)) / 2
     scale = _scale(scores, pieces, coin_toss)
     costs: Costs
-    if isinstance(scores, WeightedScores):
+    if isinstance(scores, WeightedScores) and len(pieces.knot) == 1:
+        centred = _centred_contrast(scores, scores.knots[pieces.knot[0]])
+        scale = float(np.sqrt(np.mean(centred**2))) or scale
+        costs = DenseCosts(pieces.losses(coin_toss) / scale, centred[:, None] / scale)
+    elif isinstance(scores, WeightedScores):
         weight = np.where(scores.arm, scores.weight, -scores.weight)
         knot = scores.knots[pieces.knot]
         costs = HingeCosts(pieces.offset / scale, pieces.slope / scale, knot, scores.time, weight)
@@ -25,6 +29,14 @@ def build_program(features: Floats, scores: Scores, pieces: Pieces, penalty: flo
         contrast *= pieces.slope / scale
         costs = DenseCosts(pieces.losses(coin_toss) / scale, contrast)
     return StepProgram.of(features, costs, penalty)
+
+
+def _centred_contrast(scores: WeightedScores, knot: float) -> Floats:
+    """For a mean. Any rule's weights average 1, so taking a constant off the losses moves no
+    expectation; left in, a distant horizon would drown the times in the noise of the weights."""
+    loss = np.maximum(knot - scores.time, 0.0)
+    centre = np.average(loss, weights=scores.weight)
+    return np.where(scores.arm, scores.weight, -scores.weight) * (loss - centre)
 
 
 def _scale(scores: Scores, pieces: Pieces, shortfall: Floats) -> float:

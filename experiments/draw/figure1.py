@@ -1,5 +1,6 @@
 """Figure 1: the three criteria's rules on the illustrative example."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.draw.style import MEASURES, boxplots, measure_labels, new_figure
@@ -12,9 +13,10 @@ _KINDS = {"Mean": "baseline", "CVaR": "paper", "Buffered": "paper"}
 def figure(results: Results) -> Figure:
     wide = results.table.pivot(index="replication", columns="method")
     labels = measure_labels(results.settings["gamma"], results.settings["tau"])
-    page = new_figure(1.7)
+    names = {method: f"{method} rule\n(treats {_usually_treated(wide, method)})" for method in _KINDS}
+    page = new_figure(1.9)
     for ax, measure in zip(page.subplots(1, 3, sharey=True), MEASURES, strict=True):
-        boxplots(ax, wide[measure][list(_KINDS)].add_suffix(" rule"), list(_KINDS.values()))
+        boxplots(ax, wide[measure][list(_KINDS)].rename(columns=names), list(_KINDS.values()))
         ax.set_xlabel(labels[measure])
     return page
 
@@ -37,3 +39,8 @@ def tables(results: Results) -> list[Table]:
         f"{results.settings['n']}, paired differences, and how often each sex was treated."
     )
     return [Table(caption, ["Rule", *MEASURES.values(), "Treats men", "Treats women"], rows)]
+
+
+def _usually_treated(wide: pd.DataFrame, method: str) -> str:
+    sexes = [sex for sex in ("men", "women") if wide[f"treats_{sex}"][method].mean() > 0.5]
+    return " and ".join(sexes) or "no one"

@@ -20,7 +20,7 @@ def test_the_table_has_each_policy_beside_the_restricted_mean(criterion):
     policies = ["learned", "all:a", "all:b", "learned - all:a", "learned - all:b"]
     assert values.policy.tolist() == policies * 2
     assert values.value[4] == pytest.approx(values.value[0] - values.value[2])
-    assert (values.ci_high - values.value).tolist() == pytest.approx(1.96 * values.std_error, 1e-3)
+    assert (values.value - values.ci_low).tolist() == pytest.approx(1.96 * values.std_error, 1e-3)
     assert values.attrs["verdict"].endswith("the rule beats the best single arm.")
 
 

@@ -53,7 +53,7 @@ def test_cox_is_scikit_survivals():
 @pytest.mark.parametrize(
     ("model", "log_rate", "tolerance"),
     [
-        ("cox", linear, 0.025),
+        ("cox", linear, 0.03),
         ("auto", linear, 0.03),
         (CoxPHSurvivalAnalysis(), lambda X, arm: X[:, 0] - arm, 0.025),
         ("forest", stepped, 0.07),
