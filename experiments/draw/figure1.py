@@ -13,7 +13,9 @@ _KINDS = {"Mean": "baseline", "CVaR": "paper", "Buffered": "paper"}
 def figure(results: Results) -> Figure:
     wide = results.table.pivot(index="replication", columns="method")
     labels = measure_labels(results.settings["gamma"], results.settings["tau"])
-    names = {method: f"{method} rule\n(treats {_usually_treated(wide, method)})" for method in _KINDS}
+    names = {
+        method: f"{method} rule\n(treats {_usually_treated(wide, method)})" for method in _KINDS
+    }
     page = new_figure(1.9)
     for ax, measure in zip(page.subplots(1, 3, sharey=True), MEASURES, strict=True):
         boxplots(ax, wide[measure][list(_KINDS)].rename(columns=names), list(_KINDS.values()))

@@ -35,13 +35,12 @@ def figure(results: Results) -> Figure:
 
 def tables(results: Results) -> list[Table]:
     table, settings = results.table, results.settings
-    share = 100 * table.set_index(["knob", "level", "scenario", "method"])["share_of_best"]
-    share = share.sort_index()
+    shares = table.groupby(["knob", "level", "scenario", "method"])["share_of_best"]
     columns = [(one, method) for one in table["scenario"].unique() for method in ESTIMATORS]
     rows = [
         [
             f"{_KNOBS[knob]} = {level:g}",
-            *(mean_and_error(share[knob, level, *c], 1) for c in columns),
+            *(mean_and_error(100 * shares.get_group((knob, level, *c)), 1) for c in columns),
         ]
         for knob, levels in settings["levels"].items()
         for level in levels

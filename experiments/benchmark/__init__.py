@@ -1,0 +1,44 @@
+"""Running time and memory on one core: the tables and the plot of docs/performance.md."""
+
+import io
+import sys
+import warnings
+from pathlib import Path
+
+import matplotlib as mpl
+
+from dcprog._disk import write_atomically
+from dcprog._errors import DCProgWarning, InputError
+from dcprog._parallel import one_thread
+from experiments.benchmark import optimisers, plot, rival, whole_fits
+from experiments.draw.page import publish, results_folder
+from experiments.draw.style import STYLE
+
+
+def main(quick: bool, out: Path | None) -> int:
+    folder = results_folder(quick, out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write into {folder}: {error.strerror}. Choose another folder with --out."
+        ) from error
+    measures = {
+        "fits": whole_fits.table,
+        "statements": optimisers.statements,
+        "splits": optimisers.splits,
+        "sampling": optimisers.sampling,
+        "dccp": rival.table,
+    }
+    tables = {}
+    with one_thread(), warnings.catch_warnings(action="ignore", category=DCProgWarning):
+        for name, measure in measures.items():
+            print(f"benchmark: measuring {name}", file=sys.stderr, flush=True)
+            tables[name] = measure(quick)
+            print(tables[name].markdown(), flush=True)
+        picture = io.BytesIO()
+        with mpl.rc_context(STYLE):
+            plot.objective_against_time(quick).savefig(picture, format="png", dpi=150)
+    write_atomically(folder / "objective_against_time.png", picture.getvalue())
+    print(f"The tables are in {publish('performance.md', tables, folder)}")
+    return 0
