@@ -25,7 +25,7 @@ def draw_sample_size(ax: Axes, result: Result) -> None:
 def draw_active_set(ax: Axes, result: Result) -> None:
     pairs = [(k, piece) for k, record in enumerate(result.history) for piece in record.active]
     iterations, pieces = np.reshape(pairs, (-1, 2)).T
-    ax.plot(iterations, pieces, "o", color=style.GREY, mfc="none", ms=7, label="Active")
+    ax.plot(iterations, pieces, "o", color=style.GREY, mfc="none", ms=7, label="ε-active")
     chosen = [record.chosen for record in result.history]
     ax.plot(chosen, "o", color=style.ORANGE, ms=4, label="Chosen")
     low, high = min(pieces, default=0), max(pieces, default=0)

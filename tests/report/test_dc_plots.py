@@ -117,7 +117,7 @@ def test_history_shows_objective_sample_size_and_active_set(rule_result):
     assert objective.lines[0].get_ydata()[-1] == rule_result.objective
     sizes = size.lines[0].get_ydata()
     assert sizes[0] < sizes[1] < sizes[-1] == 300
-    [shown] = lines(active, "Active")
+    [shown] = lines(active, "ε-active")
     assert shown.T.tolist() == [[k, j] for k, record in enumerate(history) for j in record.active]
 
 
