@@ -2,8 +2,8 @@
 
 The sample variance of the influence function is too small in most samples when follow-up is thin,
 because the rare patients who carry the largest weights are usually absent. So the part of the
-variance that comes from weights beyond the learning floor is also worked out from the fitted
-curves, and the larger total is taken. With no such weights the two are the same.
+variance that comes from weights beyond the learning floor is worked out from the fitted curves
+instead. With no such weights the two are the same.
 """
 
 import numpy as np
@@ -18,12 +18,10 @@ Contrast = tuple[Value] | tuple[Value, Value]  # a value, or the first less the 
 
 
 def standard_errors(scored: ScoredTrial, contrasts: list[Contrast]) -> Floats:
-    variance = _sample_variances(scored.scores, contrasts)
+    variance = _sample_variances(scored.learning_scores, contrasts)
     if isinstance(scored.source, PatientCurves):
         losses = [_losses(scored, contrast) for contrast in contrasts]
-        expected = scored.source.variance_of_large_weights(losses)
-        steady = _sample_variances(scored.learning_scores, contrasts)
-        variance = np.maximum(variance, steady + expected)
+        variance += scored.source.variance_of_large_weights(losses)
     return np.sqrt(variance / len(scored.trial))
 
 
