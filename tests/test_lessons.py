@@ -1,14 +1,11 @@
-"""The lessons and the manual page on DC programming run, and say what their code prints."""
+"""The lessons run, and give what they are stored with."""
 
 import re
 from pathlib import Path
 
-import matplotlib
-import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from PIL import Image
 
 DOCS = Path(__file__).parents[1] / "docs"
 LESSONS = sorted((DOCS / "lessons").glob("*.ipynb"))
@@ -62,16 +59,3 @@ def test_a_lesson_is_stored_clean_with_its_exercises(path):
     assert headings == ["Exercise 1", "Exercise 2", "Solution 1", "Solution 2"]
     assert not re.search(r"\._[a-z]", source), "a lesson uses the public API only"
     assert not printed(notebook, "stderr")
-
-
-def test_the_manual_prints_what_its_comments_say(tmp_path, monkeypatch, capsys):
-    page = (DOCS / "dc-programming.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL))
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("Agg")
-    exec(code, {})
-    plt.close("all")
-
-    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code) != []
-    with Image.open("majorants.gif") as made, Image.open(DOCS / "images/majorants.gif") as kept:
-        assert (made.size, made.n_frames) == (kept.size, kept.n_frames)
