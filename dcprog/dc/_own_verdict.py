@@ -70,8 +70,8 @@ def _ran_off(run: Run) -> bool:
 def _why_only_critical(program: OwnProgram, point: Floats) -> str | None:
     if rough := next((piece for piece in program.subtracted if piece.kink), None):
         return (
-            f"{rough.name} may not be smooth (CVXPY builds it with {rough.kink}), so a direction of descent "
-            "may remain. To rule that out, list its smooth pieces in h."
+            f"{rough.name} may not be smooth (CVXPY builds it with {rough.kink}), so a "
+            "direction of descent may remain. To rule that out, list its smooth pieces in h."
         )
     margin = _KINK_REACH * program.settings.tol
     if cut := next((piece for piece in program.subtracted if piece.ends_near(point, margin)), None):
