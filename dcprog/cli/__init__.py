@@ -11,6 +11,13 @@ from dcprog.cli._parser import parse
 
 __all__ = ["main"]
 
+# The library's remedies name its Python arguments.
+_FLAGS = {
+    "Raise max_iter": "Raise --max-iter",
+    "method='aipw'": "--method aipw",
+    "propensity_model='constant'": "--propensity-model constant",
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 on success, 2 on bad input, and 1 on a failed check or solve."""
@@ -22,9 +29,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.words, args.warnings = words, []
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-        if str(message) not in args.warnings:
-            args.warnings.append(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+        text = str(message)
+        for argument, flag in _FLAGS.items():
+            text = text.replace(argument, flag)
+        if text not in args.warnings:
+            args.warnings.append(text)
+            print(f"warning: {text}", file=sys.stderr)
 
     try:
         from dcprog.cli import _commands  # only now, so that --help is instant

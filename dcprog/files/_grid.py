@@ -82,7 +82,9 @@ def import_reader(module: str, source: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise InputError(
-            f"Reading {source} needs {module.partition('.')[0]}, which is in the extra 'files'. "
-            'Run pip install ".[files]" in your clone of dcprog, or save the table as CSV.'
+            f"Reading {source} needs {package}, which is in the extra 'files'. "
+            f'Run pip install ".[files]" in your clone of dcprog, or install {package} by itself, '
+            "or save the table as CSV."
         ) from error

@@ -13,11 +13,12 @@ from dcprog._errors import InputError
 from dcprog._types import Bools, Ints
 from dcprog.files._column import Column
 from dcprog.files._covariates import Values, as_frame, read_known, read_new
+from dcprog.files._identifiers import check_not_identifier, warn_of_repeated_patients
 from dcprog.files._labels import Labels, read_labels
-from dcprog.files._leaks import check_not_a_copy, check_not_identifier, warn_of_repeated_patients
 from dcprog.files._outcome import read_censorings, read_events, read_times
 from dcprog.files._table import Table
 from dcprog.files._wording import counted, in_rows, listed, quoted, suggestion
+from dcprog.rules._suspects import check_not_a_copy
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ def _new_covariates(
         column = table.column(name)
         values, new_notes = read_new(column if used.all() else column.take(used))
         check_not_identifier(name, values)
-        check_not_a_copy(name, values, y["time"], y["event"], arm)
+        check_not_a_copy(name, values, y["time"], y["event"], arm == 1)
         width += max(1, len(pd.factorize(values)[1]) - 1) if values.dtype == object else 1
         _check_width(width)
         covariates[name], notes = values, notes + new_notes

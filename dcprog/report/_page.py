@@ -45,7 +45,7 @@ def _opening(run: RunSummary) -> Iterator[str]:
         verdict = [run.evaluation.verdict, *say.harm_sentences(run.evaluation)]
     yield html.paragraph(*verdict, kind="verdict")
     yield html.paragraph(
-        say.aim_sentence(run.fitted.criterion, run.fitted.horizon),
+        say.aim_sentence(run.fitted.criterion, run.fitted.horizon, run.trial),
         "Longer times are taken to be better.",
     )
     if run.warnings:

@@ -49,7 +49,7 @@ def counts_sentence(trial: Trial) -> str:
     )
 
 
-def aim_sentence(criterion: Criterion, horizon: float) -> str:
+def aim_sentence(criterion: Criterion, horizon: float, trial: Trial) -> str:
     if isinstance(criterion, CVaR):
         aim = f"the mean time of the worst-off {percent(criterion.level)} of patients (CVaR)"
     elif isinstance(criterion, Buffered):
@@ -61,7 +61,10 @@ def aim_sentence(criterion: Criterion, horizon: float) -> str:
         aim = f"the mean time up to when {percent(criterion.level)} have had the event"
     else:
         aim = "the mean time of all patients (restricted mean)"
-    return f"The rule aims to maximise {aim}. Time is counted up to the horizon, {horizon:.10g}."
+    return (
+        f"The rule aims to maximise {aim}. Time is counted up to the horizon, {horizon:.10g}, "
+        f"which takes in {np.sum(trial.event & (trial.time < horizon))} of the events."
+    )
 
 
 def rule_sentence(fitted: Fitted) -> str:
@@ -114,7 +117,10 @@ def held_out_sentence(evaluation: Evaluation) -> str:
             "Values are cross-validated: each patient's recommendation comes from a rule learned "
             "on the other four fifths of the trial. Larger is better."
         )
-    return "Values are those of the saved rule on these patients. Larger is better."
+    return (
+        "Values are those of the saved rule on these patients, who are taken to be new to it. "
+        "Larger is better."
+    )
 
 
 def harm_sentences(evaluation: Evaluation) -> list[str]:

@@ -26,7 +26,7 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
         terms.append("  A term in [brackets] is 1 if it holds, and 0 if not.")
     blocks = [
         [*_counts(run.trial), *run.notes],
-        [say.aim_sentence(fitted.criterion, fitted.horizon)],
+        [say.aim_sentence(fitted.criterion, fitted.horizon, run.trial)],
         [say.rule_sentence(fitted), *terms, say.share_sentence(fitted, run.treat)],
         [
             *say.model_sentences(fitted.diagnostics),
@@ -41,11 +41,11 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
 
 
 def evaluation_text(evaluation: Evaluation, notes: tuple[str, ...]) -> str:
-    diagnostics = evaluation.scored.diagnostics
+    diagnostics, horizon = evaluation.scored.diagnostics, evaluation.scored.scores.knots[-1]
     return _join(
         [
             [*_counts(evaluation.trial), *notes],
-            [say.aim_sentence(evaluation.criterion, evaluation.scored.scores.knots[-1])],
+            [say.aim_sentence(evaluation.criterion, horizon, evaluation.trial)],
             [*say.model_sentences(diagnostics), say.weights_sentence(diagnostics)],
             *_values(evaluation),
         ]

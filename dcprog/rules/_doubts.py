@@ -11,6 +11,7 @@ from dcprog.survival._scoring import ScoredTrial
 from dcprog.survival._trial import Trial
 
 _MIN_TAIL = 5  # patients
+_MIN_FOR_INTERVALS = 10  # events in each arm
 _MIN_FOLLOWER_WEIGHT = 0.75  # it is 1 on average for any rule fixed in advance
 
 
@@ -19,6 +20,11 @@ def warn_if_degenerate(
 ) -> None:
     """`trial` is cut at the horizon."""
     if isinstance(criterion, RestrictedMean):
+        if (events := int(np.sum(trial.event & (trial.time < scores.knots[-1])))) < _MIN_TAIL:
+            warn(
+                f"The number of events before the horizon {scores.knots[-1]:g} is {events}, too "
+                "few to learn from. Choose a later horizon, in the same unit as the times."
+            )
         return
     if flat:
         warn(
@@ -50,11 +56,31 @@ def warn_if_degenerate(
             "takes in patients who reach it and the rule is in effect the restricted-mean rule. "
             "Choose a smaller gamma, or a later horizon."
         )
-    elif level * len(trial) < _MIN_TAIL or scores.knots[value.knot] <= trial.time.min():
+    elif level * len(trial) < _MIN_TAIL:
         warn(
             f"gamma={level:g} is degenerate for these data: the worst-off share is "
-            f"{level * len(trial):.3g} patients, too few or too alike to learn from. "
-            "Choose a larger gamma."
+            f"{level * len(trial):.3g} patients, too few to learn from. Choose a larger gamma."
+        )
+    elif scores.knots[value.knot] <= trial.time.min():
+        warn(
+            f"gamma={level:g} is degenerate for these data: all of the worst-off share are tied "
+            "at the first time. Choose a larger gamma, or give finer times."
+        )
+
+
+def warn_if_few_events(criterion: Criterion, trial: Trial, scores: Scores) -> None:
+    """An arm's value rests on its events up to the criterion's knot."""
+    counts = {}
+    for side, label in enumerate(trial.labels.tolist()):
+        knot = estimate(criterion, scores, np.full(len(trial), bool(side))).knot
+        early = (trial.time <= scores.knots[knot]) & (trial.time < scores.knots[-1])
+        counts[label] = int(np.sum(trial.event & early & (trial.arm == side)))
+    label = min(counts, key=counts.__getitem__)
+    if counts[label] < _MIN_FOR_INTERVALS:
+        warn(
+            f"The intervals may be too narrow: the criterion in arm {label!r} rests on only "
+            f"{counts[label]} of its events. Read them as rough, or take in more events with a "
+            "larger gamma, tau or horizon."
         )
 
 

@@ -53,7 +53,7 @@ class Encoder:
     @classmethod
     def fit(cls, X: Any) -> tuple[Self, Floats]:
         """Return the encoder, and the training data in their own units."""
-        frame, named = _frame(X)
+        frame, named = as_table(X)
         _check_width(frame.shape[1])
         covariates = tuple(_describe(name, frame[name]) for name in frame.columns)
         _check_width(sum(len(covariate.columns) for covariate in covariates))
@@ -67,7 +67,7 @@ class Encoder:
 
     def encode(self, X: Any) -> Floats:
         """Columns are matched by name if both sides have names, and otherwise by position."""
-        frame, named = _frame(X)
+        frame, named = as_table(X)
         names = [covariate.name for covariate in self.covariates]
         if named and self.named:
             if absent := [name for name in names if name not in frame.columns]:
@@ -106,14 +106,16 @@ class Encoder:
         return np.flatnonzero(self.reference != np.arange(len(self.centre)))
 
 
-def _frame(X: Any) -> tuple[pd.DataFrame, bool]:
+def as_table(X: Any) -> tuple[pd.DataFrame, bool]:
+    """X with names for its columns, and whether they were its own."""
     if not isinstance(X, pd.DataFrame):
         if sparse.issparse(X):
             X = X.toarray()
         if np.ndim(X) != 2:
             raise InputError(
                 f"X must have a row for each patient and a column for each covariate; got shape "
-                f"{np.shape(X)}. For one covariate, use X.reshape(-1, 1)."
+                f"{np.shape(X)}. For one covariate, use X.reshape(-1, 1). For one patient, use "
+                "X.reshape(1, -1), or X.iloc[[row]] of a DataFrame."
             )
         X = pd.DataFrame(X)
     named = not X.columns.equals(pd.RangeIndex(X.shape[1]))

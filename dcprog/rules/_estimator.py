@@ -21,6 +21,7 @@ from dcprog.rules._features import LinearDecision
 from dcprog.rules._fingerprint import fingerprint
 from dcprog.rules._learner import Learner
 from dcprog.rules._study import Study, checked_scores, prepare_study
+from dcprog.rules._suspects import warn_if_unlike_training
 from dcprog.rules._values import estimate
 from dcprog.survival._scoring import Nuisances, ScoredTrial
 from dcprog.survival._trial import Trial, make_trial
@@ -111,8 +112,8 @@ class TreatmentRule(BaseEstimator):
 
     def decision_function(self, X: Any) -> Floats:
         """A score for each patient. Above zero it recommends `classes_[1]`."""
-        check_is_fitted(self)
-        return self._fitted.scores(self._fitted.encoder.encode(X))
+        raw = self._encode(X)
+        return self._fitted.scores(raw)
 
     def predict(self, X: Any) -> np.ndarray:
         """The recommended treatment label for each patient."""
@@ -239,9 +240,14 @@ class TreatmentRule(BaseEstimator):
             del self.feature_names_in_
         return self
 
-    def _new_trial(self, X: Any, y: Any, treatment: Any) -> tuple[Floats, Trial]:
+    def _encode(self, X: Any) -> Floats:
         check_is_fitted(self)
         raw = self._fitted.encoder.encode(X)
+        warn_if_unlike_training(self._fitted.encoder, raw)
+        return raw
+
+    def _new_trial(self, X: Any, y: Any, treatment: Any) -> tuple[Floats, Trial]:
+        raw = self._encode(X)
         return raw, make_trial(self._fitted.encoder.standardise(raw), y, treatment, self.classes_)
 
     def _score_new(self, trial: Trial, propensity: Any, censoring_survival: Any) -> ScoredTrial:

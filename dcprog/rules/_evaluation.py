@@ -11,7 +11,7 @@ from dcprog._errors import InputError, warn
 from dcprog._parallel import one_thread
 from dcprog._types import Bools
 from dcprog.rules._criteria import Buffered, Criterion, RestrictedMean
-from dcprog.rules._doubts import warn_if_degenerate, warn_if_gamed
+from dcprog.rules._doubts import warn_if_degenerate, warn_if_few_events, warn_if_gamed
 from dcprog.rules._estimator import TreatmentRule
 from dcprog.rules._fingerprint import shares_patients
 from dcprog.rules._standard_errors import Contrast, standard_errors
@@ -133,6 +133,7 @@ def cross_validate(study: Study) -> Evaluation:
 def _evaluation(
     criterion: Criterion, trial: Trial, scored: ScoredTrial, treat: Bools, cross_validated: bool
 ) -> Evaluation:
+    warn_if_few_events(criterion, scored.trial, scored.scores)
     contrasts: dict[tuple[str, Criterion], Contrast] = {}
     for measure in (criterion, RestrictedMean()):
         learned = estimate(measure, scored.scores, treat)
@@ -156,6 +157,7 @@ def _evaluation(
 def _row(policy: str, criterion: Criterion, contrast: Contrast, error: float) -> tuple[Any, ...]:
     value = contrast[0].value - sum(other.value for other in contrast[1:])
     low, high = value - _Z * error, value + _Z * error
-    if isinstance(criterion, Buffered) and len(contrast) == 1:
-        low, high = max(low, 0.0), min(high, 1.0)
+    if len(contrast) == 1:  # no time is negative, and V² is a share
+        low = max(low, min(value, 0.0))
+        high = min(high, 1.0) if isinstance(criterion, Buffered) else high
     return policy, criterion.name, criterion.level, value, error, low, high

@@ -9,6 +9,8 @@ from dcprog.rules._encoding import Encoder
 from dcprog.rules._features import FeatureMap, fit_feature_map
 from dcprog.rules._learner import Learner
 from dcprog.rules._size import check_size
+from dcprog.rules._suspects import check_training_covariates
+from dcprog.survival._diagnostics import warn_if_one_sided
 from dcprog.survival._kaplan_meier import supported_horizon
 from dcprog.survival._scoring import Nuisances, ScoredTrial, score_trial
 from dcprog.survival._trial import Trial, check_horizon, make_trial
@@ -38,6 +40,7 @@ def prepare_study(
 ) -> Study:
     encoder, raw = Encoder.fit(X)
     trial = make_trial(encoder.standardise(raw), y, treatment)
+    check_training_covariates(X, encoder, trial)
     feature_map = fit_feature_map(learner.kernel, trial.covariates, learner.seed)
     n_features = feature_map.transform(trial.covariates[:1]).shape[1]
     check_size(len(trial), n_features, learner.kernel, learner.optimizer.solver)
@@ -61,4 +64,5 @@ def checked_scores(
         trial, horizon, nuisances, learner.seed, learner.n_jobs, propensity, censoring_survival
     )
     scored.diagnostics.warn_if_weak()
+    warn_if_one_sided(scored.propensity, trial.arm)
     return scored

@@ -9,6 +9,12 @@ from dcprog._errors import warn
 from dcprog._types import Bools, Floats
 
 _EXTRAPOLATED_SHARE = 0.02
+_RARE_ARM = 0.2  # of its overall share: a chance under 0.1 in an even trial
+_ONE_SIDED_SHARE = 0.05
+_OVERLAP_REMEDY = (
+    "Keep to patients who could have had either arm, and leave out covariates measured after "
+    "treatment. If all were randomised in one ratio, use propensity_model='constant'."
+)
 
 
 def weight_floor(n_patients: int) -> float:
@@ -76,9 +82,19 @@ class Diagnostics:
             warn(
                 f"The arms overlap poorly: {self.floored_propensity} propensity weights were "
                 f"floored because the chance of the arm received is under {self.floor:.2g}. {size} "
-                "Keep to patients who could have had either arm, and leave out covariates "
-                "measured after treatment."
+                f"{_OVERLAP_REMEDY}"
             )
+
+
+def warn_if_one_sided(propensity: Floats, arm: Bools) -> None:
+    """No weight is large when nobody of a kind got the other arm, so the floor cannot show it."""
+    relative = np.minimum(propensity / arm.mean(), (1 - propensity) / (1 - arm.mean()))
+    if (share := np.mean(relative < _RARE_ARM)) > _ONE_SIDED_SHARE:
+        warn(
+            f"The arms overlap poorly: the covariates all but decide the arm of {share:.0%} of "
+            "patients, so the data say little of how they would fare on the other. Values and "
+            f"intervals may be off. {_OVERLAP_REMEDY}"
+        )
 
 
 def inverse_weights(event: Bools, received: Floats, followed: Floats) -> Floats:

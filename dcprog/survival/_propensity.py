@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from dcprog._errors import InputError, check_choice
+from dcprog._errors import InputError, check_choice, warn
 from dcprog._types import Floats, Ints
 from dcprog.survival._blend import best_share
 from dcprog.survival._trial import Trial, describe_rows
 from dcprog.survival._user_model import seeded_clone
+
+_IMPLAUSIBLE = 4  # standard errors
 
 
 def check_propensity_model(model: Any) -> None:
@@ -30,12 +32,18 @@ def known_probabilities(name: str, values: Any, count: int) -> Floats:
     return known
 
 
-def known_propensity(values: Any, count: int) -> Floats:
-    known = known_probabilities("propensity", values, count)
+def known_propensity(values: Any, trial: Trial) -> Floats:
+    known = known_probabilities("propensity", values, len(trial))
     if (certain := (known == 0) | (known == 1)).any():
         raise InputError(
             f"propensity is 0 or 1 in {describe_rows(certain)}, so the other arm cannot be "
             "judged there. Leave those patients out."
+        )
+    if abs(np.sum(trial.arm - known)) > _IMPLAUSIBLE * np.sqrt(known @ (1 - known)):
+        warn(
+            f"propensity is the chance of the second arm, {trial.labels.tolist()[1]!r}. It "
+            f"averages {known.mean():.2g}, but {trial.arm.mean():.0%} of patients received that "
+            "arm. If you gave the chance of the other one, pass 1 - propensity."
         )
     return known
 

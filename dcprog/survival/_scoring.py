@@ -83,7 +83,7 @@ def score_trial(
         )
     trial = trial.cut(horizon)
     if propensity is not None:
-        propensity = known_propensity(propensity, len(trial))
+        propensity = known_propensity(propensity, trial)
     if censoring_survival is not None:
         censoring_survival = known_probabilities(
             "censoring_survival", censoring_survival, len(trial)

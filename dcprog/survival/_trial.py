@@ -74,8 +74,9 @@ def check_horizon(trial: Trial, horizon: float) -> None:
         if time.max() < horizon and not event[time == time.max()].all():
             warn(
                 f"Follow-up in arm {label!r} ends at {time.max():g}, before the horizon "
-                f"{horizon:g}, so the data say nothing of the time between. Choose a shorter "
-                f"horizon, at most {time.max():g}."
+                f"{horizon:g}, so the data say nothing of the time between. Check that the "
+                "times and the horizon have one unit, or fit with a shorter horizon, at most "
+                f"{time.max():g}."
             )
 
 

@@ -58,7 +58,7 @@ def test_results_go_to_stdout_and_warnings_to_stderr(fit, save, trial, tmp_path)
     horizon = json.loads((tmp_path / "out/rule.json").read_text("utf-8"))["horizon"]
     assert outcome.status == 0
     assert outcome.out.startswith(f"120 patients: {trial.died.sum()} had the event")
-    assert f"horizon, {horizon:g}." in " ".join(outcome.out.split())
+    assert f"horizon, {horizon:g}, which takes in" in " ".join(outcome.out.split())
     assert outcome.out.endswith("its worth is unknown.\n")
     assert "imputed" not in outcome.out
     assert f"1 in 'weight' with {trial.weight.median():g}" in outcome.err

@@ -1,4 +1,4 @@
-"""Covariates that are really an identifier, the outcome or the treatment."""
+"""Identifiers: among the covariates, and repeated between rows."""
 
 import re
 
@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 
 from dcprog._errors import InputError, warn
-from dcprog._types import Bools, Floats, Ints
+from dcprog._types import Bools
 from dcprog.files._covariates import Values
 from dcprog.files._labels import distinct_cells
 from dcprog.files._table import Table
 from dcprog.files._wording import in_rows, letters_and_digits, quoted
+from dcprog.rules._suspects import ENOUGH_ROWS
 
 _PERSON = "u?subj(?:ect)?|pat(?:ient)?|pt|participant|person"
 _SERIAL = "id|idn[or]|idnum|no|nr|num|number"
 _PATIENT_NAME = re.compile(f"(?:{_PERSON})(?:{_SERIAL})?|p?id(?:n[or]|num|number)?|mrn")
 _ROW_NAME = re.compile(f"(?:record|case|study|row|obs|rand|serial|seq)(?:{_SERIAL})?|identifier")
 _ID_AS_A_WORD = re.compile(r"(?i:(?:^|[\W_])id(?:$|[\W_]))|[a-z]I[dD]$")
-_ENOUGH_ROWS = 20  # with fewer, two columns can agree by chance
-_SAMPLE_ROWS = 5_000
 
 
 def check_not_identifier(name: str, values: Values) -> None:
@@ -31,7 +30,7 @@ def check_not_identifier(name: str, values: Values) -> None:
     distinct = len(pd.unique(known))
     key = letters_and_digits(name)
     named = _PATIENT_NAME.fullmatch(key) or _ROW_NAME.fullmatch(key) or _ID_AS_A_WORD.search(name)
-    all_distinct = distinct == len(known) >= _ENOUGH_ROWS
+    all_distinct = distinct == len(known) >= ENOUGH_ROWS
     # n measurements on a range of s whole numbers would have about n² / 2s ties, or more.
     expected_ties = len(known) ** 2 / (2 * (np.ptp(known) + 1))
     if (named and distinct > 0.9 * len(known)) or (all_distinct and expected_ties > 9):
@@ -45,29 +44,6 @@ def check_not_identifier(name: str, values: Values) -> None:
             f"Column {quoted(name)} is a whole number that rises with every row, as an identifier "
             "does. If it is one, leave it out of --covariates."
         )
-
-
-def check_not_a_copy(name: str, values: Values, time: Floats, event: Bools, arm: Ints) -> None:
-    step = max(1, len(values) // _SAMPLE_ROWS)
-    known = np.flatnonzero(~pd.isna(values))[::step]
-    if len(known) < _ENOUGH_ROWS:
-        return
-    codes, distinct = pd.factorize(values[known])
-    if len(distinct) == 2:
-        for what, other in (("event indicator", event[known]), ("treatment", arm[known] == 1)):
-            if min(other.sum(), (~other).sum()) >= 5 and np.ptp((codes == other).astype(int)) == 0:
-                raise _copy_error(name, f"the {what} under another name")
-    if values.dtype != object and len(distinct) >= 10 and np.ptp(time[known]) > 0:
-        ranks = pd.DataFrame({"covariate": values[known], "time": time[known]}).rank()
-        if ranks["covariate"].corr(ranks["time"]) > 0.999:
-            raise _copy_error(name, "the follow-up time, perhaps in other units")
-
-
-def _copy_error(name: str, what: str) -> InputError:
-    return InputError(
-        f"Column {quoted(name)} is {what}. A rule may use only what is known before treatment. "
-        "Leave it out of --covariates."
-    )
 
 
 def warn_of_repeated_patients(table: Table, used: Bools) -> None:
