@@ -1,6 +1,6 @@
 """Held-out values of a rule and of each single arm, with paired standard errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from dcprog._errors import InputError, warn
 from dcprog._parallel import one_thread
-from dcprog._types import Bools
+from dcprog._types import Bools, Floats
 from dcprog.rules._criteria import Buffered, Criterion, RestrictedMean
 from dcprog.rules._doubts import warn_if_degenerate, warn_if_few_events, warn_if_gamed
 from dcprog.rules._estimator import TreatmentRule
@@ -107,7 +107,7 @@ def assess(
             criterion, treat = rule._fitted.criterion, rule._fitted.scores(raw) > 0
             warn_if_gamed(scored, treat)
             warn_if_degenerate(criterion, scored.trial, scored.scores, treat)
-            return _evaluation(criterion, trial, scored, treat, cross_validated=False)
+            return _evaluation(criterion, trial, scored, treat, disagreement=None)
     study = rule._prepare(X, y, treatment, propensity, censoring_survival)
     evaluation = cross_validate(study)
     scored, treat = study.scored, evaluation.treat
@@ -119,24 +119,28 @@ def assess(
 def cross_validate(study: Study) -> Evaluation:
     scored = study.scored
     with one_thread():
-        treat, unfinished = study.learner.held_out(
-            study.features, scored.learning_scores, scored.fold
-        )
-    if unfinished:
+        held_out = study.learner.held_out(study.features, scored.learning_scores, scored.fold)
+    if unfinished := held_out.unfinished:
         warn(
             f"{unfinished} of the held-out rules stopped at the iteration limit, and are valued "
             "as they stood. Raise max_iter."
         )
-    return _evaluation(study.learner.criterion, study.trial, scored, treat, cross_validated=True)
+    return _evaluation(
+        study.learner.criterion, study.trial, scored, held_out.treat, held_out.disagreement
+    )
 
 
 def _evaluation(
-    criterion: Criterion, trial: Trial, scored: ScoredTrial, treat: Bools, cross_validated: bool
+    criterion: Criterion,
+    trial: Trial,
+    scored: ScoredTrial,
+    treat: Bools,
+    disagreement: Floats | None,
 ) -> Evaluation:
     warn_if_few_events(criterion, scored.trial, scored.scores)
     contrasts: dict[tuple[str, Criterion], Contrast] = {}
     for measure in (criterion, RestrictedMean()):
-        learned = estimate(measure, scored.scores, treat)
+        learned = replace(estimate(measure, scored.scores, treat), disagreement=disagreement)
         arms = {
             f"all:{label}": estimate(measure, scored.scores, np.full(len(treat), bool(side)))
             for side, label in enumerate(trial.labels.tolist())
@@ -151,7 +155,7 @@ def _evaluation(
         for (name, contrast), error in zip(contrasts.items(), errors.tolist(), strict=True)
     ]
     values = pd.DataFrame(rows, columns=COLUMNS).astype({"level": float})
-    return Evaluation(criterion, trial, scored, treat, cross_validated, values)
+    return Evaluation(criterion, trial, scored, treat, disagreement is not None, values)
 
 
 def _row(policy: str, criterion: Criterion, contrast: Contrast, error: float) -> tuple[Any, ...]:

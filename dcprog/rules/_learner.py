@@ -27,6 +27,13 @@ class Learned:
     flat: bool  # no rule changed the criterion, so the restricted mean was maximised
 
 
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    treat: Bools  # each patient's arm, by the rule learned without their fold
+    disagreement: Floats  # for each patient, the share of pairs of those rules that differ
+    unfinished: int  # the rules that stopped short of converging
+
+
 @dataclass(frozen=True)
 class Learner:
     criterion: Criterion
@@ -48,15 +55,15 @@ class Learner:
             result = self._alternate(features, scores, penalty, result)
         return Learned(result, penalty, flat=False)
 
-    def held_out(self, features: Floats, scores: Scores, fold: Ints) -> tuple[Bools, int]:
-        """Each patient's arm by the rule learned without their fold, and how many of those
-        rules stopped short of converging."""
+    def held_out(self, features: Floats, scores: Scores, fold: Ints) -> HeldOut:
         learn = partial(replace(self, n_jobs=None)._learn_without, features, scores, fold)
         outcomes = run_all(learn, range(N_FOLDS), self.n_jobs, "Held-out rules")
-        treat = np.empty(len(fold), dtype=bool)
-        for k, (point, _) in enumerate(outcomes):
-            treat[fold == k] = features[fold == k] @ point > 0
-        return treat, sum(status is not Status.CONVERGED for _, status in outcomes)
+        votes = np.array([features @ point > 0 for point, _ in outcomes])
+        return HeldOut(
+            treat=votes[fold, np.arange(len(fold))],
+            disagreement=2 * votes.var(axis=0, ddof=1),
+            unfinished=sum(status is not Status.CONVERGED for _, status in outcomes),
+        )
 
     def _learn_without(
         self, features: Floats, scores: Scores, fold: Ints, k: int
@@ -95,7 +102,7 @@ class Learner:
 
         def held_out_value(penalty: float) -> float:
             trial_run = replace(self, penalty=penalty, optimizer=quick)
-            treat, _ = trial_run.held_out(features, scores, fold)
+            treat = trial_run.held_out(features, scores, fold).treat
             return estimate(self.criterion, scores, treat).value
 
         return max((default * factor for factor in _CV_FACTORS), key=held_out_value)

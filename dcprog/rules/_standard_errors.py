@@ -1,10 +1,15 @@
 """Standard errors of values, and of paired differences between values.
 
-The sample variance of the influence function is too small in most samples when follow-up is thin,
-because the rare patients who carry the largest weights are usually absent. So the part of the
-variance that comes from weights beyond the learning floor is worked out from the fitted curves
-instead. With no such weights the two are the same.
+They are those of the influence function, with two corrections.
+
+When follow-up is thin, the rare patients who carry the largest weights are absent from most
+samples. So the variance from weights beyond the learning floor comes from the fitted curves.
+
+In cross-validation, i helps to learn j's rule and j to learn i's, so their terms are correlated.
+That adds up to as much variance again as the rule's own unsteadiness does.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +27,7 @@ def standard_errors(scored: ScoredTrial, contrasts: list[Contrast]) -> Floats:
     if isinstance(scored.source, PatientCurves):
         losses = [_losses(scored, contrast) for contrast in contrasts]
         variance += scored.source.variance_of_large_weights(losses)
+    variance += [_between_folds(scored.learning_scores, contrast[0]) for contrast in contrasts]
     return np.sqrt(variance / len(scored.trial))
 
 
@@ -34,6 +40,17 @@ def _sample_variances(scores: Scores, contrasts: list[Contrast]) -> Floats:
         return np.sum([sign * value.influence(scores) for sign, value in _signed(contrast)], axis=0)
 
     return np.array([influence(contrast).var(ddof=1) for contrast in contrasts])
+
+
+def _between_folds(scores: Scores, value: Value) -> float:
+    """Two folds' rules differ in a quarter of their data, so they disagree about half as often
+    as independent ones: the rate is about the variance of a patient's recommendation."""
+    if value.disagreement is None:
+        return 0.0
+    first, second = (
+        replace(value, treat=np.full(len(scores), arm)).influence(scores) for arm in (False, True)
+    )
+    return float(np.mean(value.disagreement * (second - first) ** 2))
 
 
 def _losses(scored: ScoredTrial, contrast: Contrast) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ class Value:
     knot: int  # where the criterion is attained
     treat: Bools
     sensitivity: dict[int, float]  # by knot: the value's derivative in the shortfall there
+    disagreement: Floats | None = None  # if `treat` is cross-validated: between the folds' rules
 
     def influence(self, scores: Scores) -> Floats:
         """Each patient's, up to a constant."""

@@ -47,7 +47,7 @@ def replicate(settings: Settings, scenario: str, replication: int) -> list[Row]:
     """Each policy's error in standard errors. The truth for `learned` is the value of the rule
     that the user is given, fitted on all patients. V is that of the CVaR rule."""
     world = SCENARIOS[scenario]
-    sample = world.sample(settings.n, rng_for("coverage", scenario, replication))
+    sample = world.sample(settings.n, rng_for("intervals", scenario, replication))
     population, arms = _population(scenario, settings.test_size)
     rule = TreatmentRule(horizon=world.horizon, optimizer=DCA(solver=settings.solver))
     with warnings.catch_warnings(record=True, action="always", category=DCProgWarning) as caught:

@@ -64,6 +64,17 @@ def test_beating_one_arm_is_not_enough():
     assert values.ci_low[3] > 0 and "no evidence" in values.attrs["verdict"]
 
 
+def test_the_errors_allow_for_a_rule_that_changes_from_fold_to_fold():
+    def error_in_standard_errors(seed):
+        rng = np.random.default_rng(seed)
+        y = Surv.from_arrays(np.ones(100, bool), rng.uniform(0, 6, 100))
+        values = evaluate(rule, rng.standard_normal((100, 3)), y, treatment=np.arange(100) % 2)
+        return (values.value[0] - 3) / values.std_error[0]  # no rule changes the mean of 3
+
+    rule = quick_rule(RestrictedMean(), optimizer=DCA(solver="newton", n_starts=1, tol=1e-3))
+    assert np.std([error_in_standard_errors(seed) for seed in range(300)]) == pytest.approx(1, 0.1)
+
+
 def test_under_thin_follow_up_the_errors_match_the_spread_of_the_estimates():
     def one_arm(seed):
         rng = np.random.default_rng(seed)
