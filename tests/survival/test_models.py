@@ -53,7 +53,7 @@ def test_cox_is_scikit_survivals():
 @pytest.mark.parametrize(
     ("model", "log_rate", "tolerance"),
     [
-        ("cox", linear, 0.03),
+        ("cox", linear, 0.025),
         ("auto", linear, 0.03),
         (CoxPHSurvivalAnalysis(), lambda X, arm: X[:, 0] - arm, 0.025),
         ("forest", stepped, 0.07),
@@ -61,7 +61,7 @@ def test_cox_is_scikit_survivals():
     ],
 )
 def test_a_model_recovers_the_true_curves(model, log_rate, tolerance):
-    trial, grid = exponential_trial(log_rate)
+    trial, grid = exponential_trial(log_rate, n=4000)
     curves = fit_model(model, trial, grid.failure, grid.times, 0).curves(
         trial.covariates, trial.arm
     )
