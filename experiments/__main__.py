@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dcprog import InputError
-from experiments.catalog import COMMANDS, Command
+from experiments.paper.catalog import COMMANDS, Command
 
 _ROOT = Path(__file__).resolve().parent.parent
 _FULL_FOLDER, _QUICK_FOLDER = _ROOT / "paper_figures", _ROOT / "quick_figures"
@@ -61,8 +61,8 @@ def _measure(args: argparse.Namespace) -> int:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    from experiments.draw import draw
-    from experiments.draw.readme import write_readme
+    from experiments.paper.draw import draw
+    from experiments.paper.draw.readme import write_readme
 
     size = "tiny" if args.tiny else "quick" if args.quick else "full"
     out = args.out or (_FULL_FOLDER if size == "full" else _QUICK_FOLDER)
@@ -95,7 +95,7 @@ def _compute(command: Command, size: str, folder: Path, args: argparse.Namespace
     if command.needs_econml and find_spec("econml") is None:
         raise InputError('CSF needs econml. Install it: pip install ".[experiments]"')
     for name in command.computes:
-        experiment = import_module(f"experiments.compute.{name}").experiment(size)
+        experiment = import_module(f"experiments.paper.compute.{name}").experiment(size)
         run(replace(experiment, size=size), folder, args.jobs, args.scheduler, args.fresh)
 
 

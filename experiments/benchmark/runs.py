@@ -13,7 +13,7 @@ from dcprog import TreatmentRule
 from dcprog.dc import DCA, Run, Schedule, SolverStats, Status, descend
 from dcprog.dc.steps import StepProgram, StepSubproblem
 from experiments.arrays import Floats
-from experiments.scenarios import SCENARIOS, Sample, rng_for
+from experiments.laws.scenarios import SCENARIOS, Sample, rng_for
 
 WORLD = SCENARIOS["1"]
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from dcprog import InputError
 from experiments.draw.tables import Table, number
-from experiments.ordinary import FOUR_ARMS, HORIZON, LAWS, SHORT_RULE_LAWS, Law
-from experiments.provenance import package_versions, processor
-from experiments.scenarios import rng_for
+from experiments.laws.ordinary import FOUR_ARMS, HORIZON, LAWS, SHORT_RULE_LAWS, Law
+from experiments.laws.scenarios import rng_for
+from experiments.runner.provenance import package_versions, processor
 
 _ROOT = Path(__file__).resolve().parents[2]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

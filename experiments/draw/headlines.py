@@ -8,7 +8,7 @@ import pandas as pd
 from dcprog.runs import write_atomically
 from experiments.draw.page import fill
 from experiments.draw.tables import Table, number
-from experiments.results import Results
+from experiments.runner import Results
 
 _ROOT = Path(__file__).resolve().parents[2]
 _RESULTS = _ROOT / "docs" / "results"

@@ -6,12 +6,11 @@ from dcprog import Buffered, CVaR
 from dcprog.dc import DCA
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, mean_and_error, number
-from experiments.methods import default_rule
-from experiments.results import Results
-from experiments.runner import Experiment, Row, grid
-from experiments.scenarios import SCENARIOS, rng_for
-from experiments.training import Training
-from experiments.truth import best_arm_share, share_of_best
+from experiments.laws.scenarios import SCENARIOS, rng_for
+from experiments.laws.truth import best_arm_share, share_of_best
+from experiments.paper.methods import default_rule
+from experiments.paper.training import Training
+from experiments.runner import Experiment, Results, Row, grid
 
 
 @dataclass(frozen=True)

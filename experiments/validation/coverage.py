@@ -14,11 +14,10 @@ from dcprog.evaluation import cross_validate
 from dcprog.rules import fitted_of, plan_of, prepare_study
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, number
-from experiments.methods import fit_on
-from experiments.ordinary import LAWS, THREE_ARM_LAWS
-from experiments.results import Results
-from experiments.runner import Experiment, Row, grid
-from experiments.scenarios import SCENARIOS, rng_for
+from experiments.laws.ordinary import LAWS, THREE_ARM_LAWS
+from experiments.laws.scenarios import SCENARIOS, rng_for
+from experiments.paper.methods import fit_on
+from experiments.runner import Experiment, Results, Row, grid
 from experiments.validation.worlds import World, of_law, of_scenario
 
 _ROUNDING = 1e-9

@@ -2,9 +2,8 @@
 
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, mean_and_error
-from experiments.results import Results
-from experiments.runner import Experiment, Row, grid
-from experiments.scenarios import rng_for
+from experiments.laws.scenarios import rng_for
+from experiments.runner import Experiment, Results, Row, grid
 from experiments.validation import worlds
 from experiments.validation.coverage import HEADER, SIZES, Case, Settings, coverages, judge
 

@@ -8,11 +8,10 @@ from dcprog.dc import DCA
 from dcprog.rules import Patients, plan_of, prepare_study
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, mean_and_error, number
-from experiments.methods import fit_on
-from experiments.results import Results
-from experiments.runner import Experiment, Row, grid
-from experiments.scenarios import SCENARIOS, rng_for
-from experiments.truth import best_arm_share, share_of_best
+from experiments.laws.scenarios import SCENARIOS, rng_for
+from experiments.laws.truth import best_arm_share, share_of_best
+from experiments.paper.methods import fit_on
+from experiments.runner import Experiment, Results, Row, grid
 
 _VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},

@@ -12,14 +12,20 @@ from dcprog import CVaR, RestrictedMean, TreatmentRule, TreeRule
 from dcprog.dc import DCA
 from dcprog.rules import Patients, Study, plan_of, prepare_study
 from experiments.arrays import Ints
-from experiments.causal_forest import fit_causal_forest
 from experiments.draw.tables import Table, mean_and_error, number
-from experiments.methods import fit_on
-from experiments.ordinary import GAMMA, HORIZON, LAWS, SHORT_RULE_LAWS, THREE_ARM_LAWS, truth_of
-from experiments.results import Results
-from experiments.runner import Experiment, Row
-from experiments.scenarios import rng_for
-from experiments.training import Training
+from experiments.laws.ordinary import (
+    GAMMA,
+    HORIZON,
+    LAWS,
+    SHORT_RULE_LAWS,
+    THREE_ARM_LAWS,
+    truth_of,
+)
+from experiments.laws.scenarios import rng_for
+from experiments.paper.causal_forest import fit_causal_forest
+from experiments.paper.methods import fit_on
+from experiments.paper.training import Training
+from experiments.runner import Experiment, Results, Row
 
 _ARM, _DEFAULT, _PLAIN, _COX, _FOREST = (
     "Best arm",

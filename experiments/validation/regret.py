@@ -6,10 +6,9 @@ from typing import Any
 from dcprog import CVaR, TreatmentRule
 from dcprog.dc import DCA
 from experiments.draw.tables import Table, mean_and_error, number
-from experiments.ordinary import GAMMA, HORIZON, LAWS, truth_of
-from experiments.results import Results
-from experiments.runner import Experiment, Row, grid
-from experiments.scenarios import rng_for
+from experiments.laws.ordinary import GAMMA, HORIZON, LAWS, truth_of
+from experiments.laws.scenarios import rng_for
+from experiments.runner import Experiment, Results, Row, grid
 
 # Kaplan–Meier sees no covariate, and Cox no change of an effect with time.
 _WRONG = {"a marker reverses it": "km", "early harm in one group": "cox"}

@@ -12,9 +12,8 @@ from dcprog.survival import Nuisances, make_trial, score_trial
 from experiments.arrays import Bools, Floats
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, mean_and_error
-from experiments.results import Results
-from experiments.runner import Experiment, Row, grid
-from experiments.scenarios import Rng, Scenario, rng_for
+from experiments.laws.scenarios import Rng, Scenario, rng_for
+from experiments.runner import Experiment, Results, Row, grid
 
 # In this world "logistic" and "cox" are right. The others ignore the covariates, and are wrong.
 _MODELS = {

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from dcprog.rules import Patients
-from experiments import ordinary
-from experiments.ordinary import Law, Truth
-from experiments.scenarios import Population, Rng, Scenario, rng_for
+from experiments.laws import ordinary
+from experiments.laws.ordinary import Law, Truth
+from experiments.laws.scenarios import Population, Rng, Scenario, rng_for
 
 _POPULATION = 200_000
 _NODES = 15  # of the Gauss–Hermite rule over a frailty

@@ -1,6 +1,6 @@
 import pytest
 
-from experiments.actg175 import load_patients
+from experiments.paper.actg175 import load_patients
 from tests.trials import outside_file
 
 

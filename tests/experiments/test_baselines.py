@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from sksurv.util import Surv
 
-from experiments.baselines import BASELINES, Options, qul
-from experiments.causal_forest import fit_causal_forest
-from experiments.scenarios import EXAMPLE, SCENARIOS, rng_for
-from experiments.training import Training
+from experiments.laws.scenarios import EXAMPLE, SCENARIOS, rng_for
+from experiments.paper.baselines import BASELINES, Options, qul
+from experiments.paper.causal_forest import fit_causal_forest
+from experiments.paper.training import Training
 from tests.trials import outside_file
 
 pytest.importorskip("econml", reason="CSF needs the experiments extra")

@@ -9,12 +9,12 @@ import pytest
 
 from experiments import __main__ as command_line
 from experiments.__main__ import main
-from experiments.actg175 import Patients
-from experiments.catalog import COMMANDS
-from experiments.compute import figure1, four_arms, table1, table1_gap
 from experiments.draw.tables import Table
-from experiments.results import Results
-from experiments.scenarios import SCENARIOS, rng_for
+from experiments.laws.scenarios import SCENARIOS, rng_for
+from experiments.paper.actg175 import Patients
+from experiments.paper.catalog import COMMANDS
+from experiments.paper.compute import figure1, four_arms, table1, table1_gap
+from experiments.runner import Results
 
 COMMITTED = Path(__file__).parents[2] / "paper_figures"
 

@@ -5,9 +5,9 @@ import pytest
 from sksurv.util import Surv
 
 from dcprog import Buffered, CVaR, TreatmentRule
-from experiments.methods import Sampling, default_rule, weighted_rule
-from experiments.scenarios import SCENARIOS, rng_for
-from experiments.training import Training
+from experiments.laws.scenarios import SCENARIOS, rng_for
+from experiments.paper.methods import Sampling, default_rule, weighted_rule
+from experiments.paper.training import Training
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcprog.DCProgWarning")
 

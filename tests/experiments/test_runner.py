@@ -7,9 +7,7 @@ from pathlib import Path
 import pytest
 
 from dcprog import InputError
-from experiments import cluster, provenance, runner
-from experiments.results import Results
-from experiments.runner import Experiment, grid, run
+from experiments.runner import Experiment, Results, cluster, grid, provenance, replications, run
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = """
@@ -64,9 +62,9 @@ def test_other_settings_code_or_versions_are_never_mixed_in(tmp_path, monkeypatc
     assert doubled.settings == {"scale": 2.0}
     run(toy(calls), tmp_path)
     assert len(calls) == 12
-    monkeypatch.setattr(runner, "package_versions", lambda: {"numpy": "99"})
+    monkeypatch.setattr(replications, "package_versions", lambda: {"numpy": "99"})
     assert run(toy(calls), tmp_path).record["versions"] == {"numpy": "99"}
-    monkeypatch.setattr(runner, "code_digest", lambda module: "edited")
+    monkeypatch.setattr(replications, "code_digest", lambda module: "edited")
     run(toy(calls), tmp_path)
     assert len(calls) == 24
 

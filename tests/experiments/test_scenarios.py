@@ -4,8 +4,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from dcprog import CVaR
-from experiments.scenarios import EXAMPLE, SCENARIOS, rng_for
-from experiments.truth import best_linear_value, share_of_best
+from experiments.laws.scenarios import EXAMPLE, SCENARIOS, rng_for
+from experiments.laws.truth import best_linear_value, share_of_best
 
 # V, V¹ and V² of the best linear rule, of treating all and of treating none, and the censored
 # share: from a separate implementation of the printed models, on 4 million draws.

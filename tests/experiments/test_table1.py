@@ -3,11 +3,11 @@ import pytest
 from sksurv.nonparametric import kaplan_meier_estimator
 
 from dcprog import Buffered, CVaR, RestrictedMean
-from experiments.actg175 import Patients
-from experiments.compute import table1, table1_gap
-from experiments.methods import Sampling
-from experiments.scenarios import SCENARIOS, rng_for
-from experiments.training import Training
+from experiments.laws.scenarios import SCENARIOS, rng_for
+from experiments.paper.actg175 import Patients
+from experiments.paper.compute import table1, table1_gap
+from experiments.paper.methods import Sampling
+from experiments.paper.training import Training
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcprog.DCProgWarning")
 

@@ -15,7 +15,7 @@ from experiments.benchmark.runs import PlainlyStated, cvar_program, from_zero
 from experiments.draw import headlines
 from experiments.draw.page import fill
 from experiments.draw.tables import Table
-from experiments.results import Results
+from experiments.runner import Results
 from experiments.validation import PARTS
 from tests.trials import ignore_doubts
 

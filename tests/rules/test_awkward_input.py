@@ -17,7 +17,7 @@ from dcprog import (
     evaluate,
 )
 from dcprog.dc import DCA
-from experiments.scenarios import SCENARIOS, rng_for
+from experiments.laws.scenarios import SCENARIOS, rng_for
 from tests.trials import actg175, ignore_doubts, quick_rule, simulate
 
 

@@ -1,7 +1,10 @@
-"""A Cox model with arm × covariate interactions, on gridded times.
+"""Cox's (JRSS B, 1972) model with arm × covariate interactions, on gridded times.
 
-scikit-survival's own loops over patients in Python, and needs its ridge to be given. Here one
-Newton step is a few matrix products, and the data choose the ridge.
+    hazard(t | x, a) = baseline(t)·exp(c_a·α + x·β + (c_a ⊗ x)·η)
+
+Here c_a is the arm's row of contrasts. β and η each get the ridge that maximises the marginal
+likelihood (MacKay, Neural Computation, 1992). scikit-survival's model loops over patients in
+Python, and needs its ridge to be given.
 """
 
 from dataclasses import dataclass
@@ -17,7 +20,7 @@ from dcprog.survival._trial import Trial
 
 _RIDGE_ROUNDS = 6
 _RIDGE_RANGE = (0.1, 1e4)
-_ARM_RIDGE = 0.1  # keeps the fit finite when one arm has no endings
+_ARM_RIDGE = 0.1  # keeps the fit finite when one arm has no events
 _MAX_LOG_RISK = 30.0
 
 
@@ -63,12 +66,12 @@ def design(covariates: Floats, arm: Ints, n_arms: int) -> Floats:
 
 
 class PartialLikelihood:
-    """Cox's partial likelihood. Tied endings share the mean of Efron's denominators."""
+    """Cox's partial likelihood. Tied events share the mean of Efron's denominators."""
 
     def __init__(self, design: Floats, process: Process) -> None:
         self.design, self.process = design, process
-        self.endings = process.endings()
-        self.cells = np.flatnonzero(self.endings)
+        self.events = process.endings()
+        self.cells = np.flatnonzero(self.events)
         self.discount = process.tie_discount()
         self.place = process.last + 1, np.arange(len(design))
 
@@ -94,7 +97,7 @@ class PartialLikelihood:
         risk = risk_of(self.design @ coefficients)
         exposure = self._exposure(risk)[self.cells]
         own = (self.process.ended * self.process.weight) @ np.log(risk)
-        return float(own - self.endings[self.cells] @ np.log(exposure))
+        return float(own - self.events[self.cells] @ np.log(exposure))
 
     def derivatives(self, coefficients: Floats) -> tuple[Floats, Floats]:
         last, ended, weight = self.process.last, self.process.ended, self.process.weight
@@ -107,7 +110,7 @@ class PartialLikelihood:
         sums = leaving[::-1].cumsum(axis=0)[::-1] - self.discount[:, None] * ending
         means = sums[self.cells] / exposure[self.cells, None]
         information = (self.design.T * expected) @ self.design
-        information -= (means.T * self.endings[self.cells]) @ means
+        information -= (means.T * self.events[self.cells]) @ means
         return (weight * ended - expected) @ self.design, information
 
     def baseline(self, coefficients: Floats) -> Floats:
@@ -123,7 +126,7 @@ class PartialLikelihood:
 
     def _hazard(self, exposure: Floats) -> Floats:
         hazard = np.zeros_like(exposure)
-        hazard[self.cells] = self.endings[self.cells] / exposure[self.cells]
+        hazard[self.cells] = self.events[self.cells] / exposure[self.cells]
         return hazard
 
 

@@ -1,6 +1,11 @@
-"""Choosing and cross-fitting the models of the time to an event, or to a censoring."""
+"""Choosing and cross-fitting the models of the time to an event, or to a censoring.
 
-from collections.abc import Iterator
+A patient's curves come from a model fitted to the other folds (Chernozhukov and others,
+Econometrics Journal, 2018). In every model here, an "event" is what it models: for the censoring
+model, that is a censoring.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
@@ -18,13 +23,14 @@ from dcprog.survival.models._kaplan_meier import KaplanMeier
 from dcprog.survival.models._user_model import UserModel, check_estimator
 
 N_FOLDS = 5
-_NAMES = {
-    "auto": "sparse hazard regression",
-    "cox": "Cox",
-    "forest": "survival forest",
-    "km": "Kaplan-Meier",
+# Each built-in model's description, and its fit from (trial, process, seed).
+_MODELS: dict[str, tuple[str, Callable[[Trial, Process, int], "CurveModel"]]] = {
+    "auto": ("sparse hazard regression", lambda trial, process, _: Hazard.fit(trial, process)),
+    "cox": ("Cox", lambda trial, process, _: Cox.fit(trial, process)),
+    "forest": ("survival forest", Forest.fit),
+    "km": ("Kaplan-Meier", lambda trial, process, _: KaplanMeier.fit(trial, process)),
 }
-_MIN_ENDINGS = 5  # with fewer there is nothing to regress
+_MIN_EVENTS = 5  # with fewer there is nothing to regress
 _BATCH_CELLS = 50_000  # so that a batch's curves stay in the processor's cache
 
 
@@ -72,8 +78,8 @@ class CrossFitted:
     @property
     def description(self) -> str:
         if self.model != "km" and all(isinstance(one, KaplanMeier) for one in self.models):
-            return f"{_NAMES['km']} (too few cases for a regression)"
-        return _NAMES[self.model] if isinstance(self.model, str) else type(self.model).__name__
+            return "Kaplan-Meier (too few cases for a regression)"
+        return _MODELS[self.model][0] if isinstance(self.model, str) else type(self.model).__name__
 
     @cached_property
     def _on_all(self) -> CurveModel:
@@ -86,7 +92,7 @@ class CrossFitted:
 
 
 def check_model(name: str, model: Any) -> None:
-    check_estimator(name, model, tuple(_NAMES), "predict_survival_function")
+    check_estimator(name, model, tuple(_MODELS), "predict_survival_function")
 
 
 def assign_folds(trial: Trial, seed: int) -> Ints:
@@ -111,12 +117,8 @@ def batches(fold: Ints, n_cells: int) -> Iterator[tuple[int, Ints]]:
 
 
 def fit_model(model: Any, trial: Trial, process: Process, times: Floats, seed: int) -> CurveModel:
-    if model == "km" or np.count_nonzero(process.ended * process.weight) < _MIN_ENDINGS:
+    if np.count_nonzero(process.ended * process.weight) < _MIN_EVENTS:
         return KaplanMeier.fit(trial, process)
-    if model == "cox":
-        return Cox.fit(trial, process)
-    if model == "forest":
-        return Forest.fit(trial, process, seed)
-    if model == "auto":
-        return Hazard.fit(trial, process)
+    if isinstance(model, str):
+        return _MODELS[model][1](trial, process, seed)
     return UserModel.fit(model, trial, process, times, seed)

@@ -2,7 +2,12 @@
 
 The trees are grown on coarse times and coarse covariates, because the log-rank search costs
 (thresholds × patients × times) in each node. They store no curves: a patient's curve is the
-Kaplan–Meier curve, on the full grid, of those who share a leaf with them.
+Kaplan–Meier curve, on the full grid, of those who share a leaf with them:
+
+    S(t | x) = Π_{t_k ≤ t} (1 − Σ_i w_i(x)·event_ik / Σ_i w_i(x)·at_risk_ik),
+
+where w_i(x) sums, over the trees, one over the size of the leaf that i and x share (Hothorn,
+Lausen, Benner and Radespiel-Tröger, Statistics in Medicine, 2004).
 """
 
 from dataclasses import dataclass
@@ -28,7 +33,7 @@ _MAX_ROWS_PER_TREE = 20_000
 class Forest:
     trees: RandomSurvivalForest
     cuts: list[Floats]  # each covariate's bin edges
-    endings: Floats  # (leaves of all trees, cells), as shares of the leaf
+    events: Floats  # (leaves of all trees, cells), as shares of the leaf
     at_risk: Floats
     leaf_of_node: list[Ints]
 
@@ -62,8 +67,8 @@ class Forest:
             tables.append(_leaf_tables(leaves, is_leaf.sum(), process.take(rows)))
             leaf_of_node.append(first + numbering)
             first += is_leaf.sum()
-        endings, at_risk = (np.concatenate(parts) for parts in zip(*tables, strict=True))
-        return cls(trees, cuts, endings, at_risk, leaf_of_node)
+        events, at_risk = (np.concatenate(parts) for parts in zip(*tables, strict=True))
+        return cls(trees, cuts, events, at_risk, leaf_of_node)
 
     def curves(self, covariates: Floats, arm: Ints) -> Floats:
         binned = _bin(covariates, arm, self.cuts)
@@ -72,9 +77,9 @@ class Forest:
             [leaf[tree.apply(binned, check_input=False)] for tree, leaf in pairs]
         )
         starts = np.arange(0, leaves.size + 1, leaves.shape[1])
-        shape = (len(leaves), len(self.endings))
+        shape = (len(leaves), len(self.events))
         membership = sparse.csr_array((np.ones(leaves.size), leaves.ravel(), starts), shape)
-        return product_limit(membership @ self.endings, membership @ self.at_risk)
+        return product_limit(membership @ self.events, membership @ self.at_risk)
 
 
 def _bin(covariates: Floats, arm: Ints, cuts: list[Floats]) -> np.ndarray:

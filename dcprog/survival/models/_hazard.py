@@ -1,9 +1,10 @@
 """The "auto" model: a hazard regression that believes an effect only as far as the data show it.
 
-    hazard_i(t) = baseline(t)·exp(θ[interval of t, arm_i]·columns(x_i))
+    hazard_i(t) = baseline(t)·exp(θ[interval of t, arm_i]·basis(x_i))
 
 Every interval and arm has its own coefficients. The prior in `_posterior` ties them together, and
-`_columns` adds curved terms where the residuals ask for them.
+`_basis` adds nonlinear terms where the residuals call for them. With Breslow's baseline held fixed,
+the likelihood is that of Poisson counts (Holford, Biometrics, 1980).
 """
 
 from dataclasses import dataclass
@@ -14,42 +15,42 @@ import numpy as np
 from dcprog._types import Floats, Ints
 from dcprog.survival._grid import Process
 from dcprog.survival._trial import Trial
-from dcprog.survival.models._columns import Columns, Proposals
+from dcprog.survival.models._basis import Basis, Candidates
 from dcprog.survival.models._cox import risk_of
 from dcprog.survival.models._posterior import Posterior
 
-_INTERVAL_ENDS = (0.06, 0.15, 0.3, 0.5, 0.75, 1.0)  # shares of the endings
+_INTERVAL_ENDS = (0.06, 0.15, 0.3, 0.5, 0.75, 1.0)  # shares of the events
 _SEARCHES = 3  # for curved terms
 _MAX_STEPS = 12
-_LONGEST_STEP = 1.0  # root mean square change of the log hazard, where endings are seen or expected
-_LEAST_CURVATURE = (
-    0.02  # at an ending; one that the model thought impossible would pull without end
-)
+_LONGEST_STEP = 1.0  # root mean square change of the log hazard, where events are seen or expected
+_LEAST_CURVATURE = 0.02  # at an event; one that the model thought impossible would pull without end
 _SHORT_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    columns: Columns
+    columns: Basis
     coefficients: Floats  # (intervals, arms, columns)
     baseline: Floats  # (intervals, cells): the hazard that each interval has added through a cell
 
     @classmethod
     def fit(cls, trial: Trial, process: Process) -> Self:
         likelihood = _Likelihood(trial, process)
-        proposals = Proposals(trial.predictors)
-        columns = proposals.straight()
+        candidates = Candidates(trial.predictors)
+        columns = candidates.initial()
         posterior = Posterior(likelihood.starts, trial.n_arms, columns)
         for search in range(_SEARCHES + 1):
             design = columns.transform(trial.predictors)
-            expected = likelihood.climb(design, posterior)
+            expected = likelihood.maximise(design, posterior)
             if search == _SEARCHES:
                 break
-            curved = proposals.curved(trial.arm, likelihood.seen.sum(axis=1), expected.sum(axis=1))
+            curved = candidates.nonlinear(
+                trial.arm, likelihood.observed.sum(axis=1), expected.sum(axis=1)
+            )
             if curved is None:
                 break
             columns = columns.joined(curved)
-            posterior.widen(columns)
+            posterior.extend(columns)
         risk = risk_of(_log_risk(design, trial.arm, posterior.mean))
         return cls(columns, posterior.mean, likelihood.baseline(risk))
 
@@ -59,35 +60,37 @@ class Hazard:
 
 
 class _Likelihood:
-    """With Breslow's baseline held fixed, the endings in each interval are Poisson counts."""
+    """With Breslow's baseline held fixed, the events in each interval are Poisson counts."""
 
     def __init__(self, trial: Trial, process: Process) -> None:
         self.arm, self.process = trial.arm, process
         self.rows_of = [np.flatnonzero(trial.arm == arm) for arm in range(trial.n_arms)]
-        self.endings, self.discount = process.endings(), process.tie_discount()
-        reached = self.endings.cumsum() / self.endings.sum()
+        self.events, self.discount = process.endings(), process.tie_discount()
+        reached = self.events.cumsum() / self.events.sum()
         ends = np.unique(np.searchsorted(reached, np.array(_INTERVAL_ENDS) - 1e-9))
         self.starts = np.append(0.0, reached[ends[:-1]])
         self.interval = np.searchsorted(ends[:-1], np.arange(process.n_cells))
         self.within = self.interval == np.arange(len(ends))[:, None]
-        self.weight = process.weight * _worth(trial, process)
-        self.seen = (self.within.T[process.last].T * (process.ended * self.weight)).T
+        self.weight = process.weight * _inverse_design_effect(trial, process)
+        self.observed = (self.within.T[process.last].T * (process.ended * self.weight)).T
 
-    def climb(self, design: Floats, posterior: Posterior) -> Floats:
-        """Move the posterior by Newton steps. Return each patient's expected endings."""
+    def maximise(self, design: Floats, posterior: Posterior) -> Floats:
+        """Move the posterior by Newton steps. Return each patient's expected events."""
         log_risk = _log_risk(design, self.arm, posterior.mean)
         expected = self._expected(log_risk)
         by_arm = [(design[rows], rows) for rows in self.rows_of]
         for _ in range(_MAX_STEPS):
-            score = np.stack([(self.seen - expected)[rows].T @ own for own, rows in by_arm], axis=1)
-            curvature = np.maximum(expected, _LEAST_CURVATURE * self.seen)
+            score = np.stack(
+                [(self.observed - expected)[rows].T @ own for own, rows in by_arm], axis=1
+            )
+            curvature = np.maximum(expected, _LEAST_CURVATURE * self.observed)
             information = np.array(
                 [[_gram(own, part[rows]) for own, rows in by_arm] for part in curvature.T]
             )
             before = posterior.mean, posterior.parts.copy()
             posterior.update(score, information)
             step = _log_risk(design, self.arm, posterior.mean) - log_risk
-            mass = expected + self.seen
+            mass = expected + self.observed
             length = np.sqrt(np.sum(mass * step**2) / mass.sum())
             if length > _LONGEST_STEP:
                 step *= _LONGEST_STEP / length
@@ -106,7 +109,7 @@ class _Likelihood:
         at_risk = np.choose(self.interval, [process.at_risk(column) for column in risk.T])
         own = risk[np.arange(len(risk)), self.interval[process.last]]
         exposure = at_risk - self.discount * process.endings(own)
-        return np.divide(self.endings, exposure, np.zeros_like(exposure), where=self.endings > 0)
+        return np.divide(self.events, exposure, np.zeros_like(exposure), where=self.events > 0)
 
     def _expected(self, log_risk: Floats) -> Floats:
         risk, last = risk_of(log_risk), self.process.last
@@ -129,7 +132,7 @@ def _gram(design: Floats, weight: Floats) -> Floats:
     return scaled.T @ scaled
 
 
-def _worth(trial: Trial, process: Process) -> float:
+def _inverse_design_effect(trial: Trial, process: Process) -> float:
     """A row's worth as evidence on the arms, under weights and clusters: one over Kish's effect."""
     if trial.cluster is None and trial.weight is None:
         return 1.0

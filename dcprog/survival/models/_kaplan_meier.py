@@ -1,4 +1,7 @@
-"""Per-arm Kaplan–Meier curves, and the horizon that they support."""
+"""Kaplan and Meier's (JASA, 1958) curve in each arm, and the horizon that follow-up supports.
+
+S(t) = Π_{t_k ≤ t} (1 − events_k / at_risk_k)
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,9 +16,9 @@ from dcprog.survival._trial import Trial
 _SUPPORTED_FOLLOW_UP = 0.2
 
 
-def product_limit(endings: Floats, at_risk: Floats) -> Floats:
+def product_limit(events: Floats, at_risk: Floats) -> Floats:
     """Survival past each cell, along the last axis. It stays level once no one is at risk."""
-    hazard = np.divide(endings, at_risk, out=np.zeros_like(endings), where=at_risk > 0)
+    hazard = np.divide(events, at_risk, out=np.zeros_like(events), where=at_risk > 0)
     return np.cumprod(1 - np.minimum(hazard, 1.0), axis=-1)
 
 

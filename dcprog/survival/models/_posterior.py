@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcprog._types import Floats
-from dcprog.survival.models._columns import Columns, Kind
+from dcprog.survival.models._basis import Basis, Term
 from dcprog.survival.models._cox import arm_contrasts
 
 _LEVEL_SD, _ARM_SD = 3.0, 0.6
-_EARLY_UNTIL = (0.15, 0.3, 0.5)  # shares of the endings
+_EARLY_UNTIL = (0.15, 0.3, 0.5)  # shares of the events
 _EARLY_SHARE = 0.4  # of the prior on interactions
 _SIDE_SHARE = 0.6
 _ONE_ARM_SHARE = 0.6
@@ -52,8 +52,8 @@ class _Reduced:
 
 
 class Posterior:
-    def __init__(self, starts: Floats, n_arms: int, columns: Columns) -> None:
-        """`starts` is the share of the endings that come before each interval."""
+    def __init__(self, starts: Floats, n_arms: int, columns: Basis) -> None:
+        """`starts` is the share of the events that come before each interval."""
         self.shape = len(starts), n_arms
         widths = np.diff(starts, append=1.0)
         middles = starts + widths / 2
@@ -69,14 +69,14 @@ class Posterior:
         self.mean = np.zeros((*self.shape, 0))
         self.parts = np.zeros((_MAX_SINGLES + 1, len(starts) * n_arms, 0))  # the dense one is last
         self.main_variance = np.zeros(0)
-        self.widen(columns)
+        self.extend(columns)
 
-    def widen(self, columns: Columns) -> None:
+    def extend(self, columns: Basis) -> None:
         """Take in new columns, whose coefficients start at zero."""
         kind, more = columns.kind, [(0, 0), (0, 0), (0, len(columns.kind) - self.mean.shape[2])]
         self.mean, self.parts = np.pad(self.mean, more), np.pad(self.parts, more)
-        self.main = np.flatnonzero(kind >= Kind.STRAIGHT)
-        self.main_kind, self.straight = kind[self.main], np.flatnonzero(kind == Kind.STRAIGHT)
+        self.main = np.flatnonzero(kind >= Term.LINEAR)
+        self.main_kind, self.linear = kind[self.main], np.flatnonzero(kind == Term.LINEAR)
         fresh = len(self.main) - len(self.main_variance)
         self.main_variance = np.append(self.main_variance, np.full(fresh, 0.03))
         (intervals, n_arms), cells = self.shape, self.parts.shape[1]
@@ -97,7 +97,7 @@ class Posterior:
         self.prior = (
             _INTERACTION * prior(self.time_prior, self.arm_prior, by_column)
             + _PROGNOSTIC * prior(varying, common * 1.0, by_column)
-            + _ARM_BY_TIME * prior(varying, self.arm_prior, (kind == Kind.ONE) * 1.0)
+            + _ARM_BY_TIME * prior(varying, self.arm_prior, (kind == Term.INTERCEPT) * 1.0)
         )
 
     def update(self, score: Floats, information: Floats) -> None:
@@ -155,7 +155,7 @@ class Posterior:
         return self.patterns.T @ effect.reshape(len(self.patterns), -1), odds.sum() / total
 
     def _dense(self, left: Floats, reduced: _Reduced) -> Floats:
-        contrasts, columns = self.contrasts, self.straight
+        contrasts, columns = self.contrasts, self.linear
         own = reduced.information[:, columns][:, :, columns]
         pairs = contrasts[:, None] * contrasts
         size = len(contrasts) * len(columns)

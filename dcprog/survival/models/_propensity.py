@@ -1,4 +1,10 @@
-"""The chance of each arm given the covariates, as a (patients, arms) table."""
+"""The propensity score: the chance of each arm given the covariates, as a (patients, arms) table.
+
+    π(a | x) = w·logistic(a | x) + (1 − w)·(the share of patients in arm a)
+
+"auto" takes the w with the best held-out likelihood, which is stacking (Wolpert, Neural Networks,
+1992). "logistic" is w = 1, and "constant" is w = 0.
+"""
 
 from typing import Any
 
@@ -8,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from dcprog._errors import InputError
 from dcprog._types import Floats, Ints
 from dcprog.survival._trial import Trial
-from dcprog.survival.models._user_model import blamed_on, check_estimator, fitted_clone
+from dcprog.survival.models._user_model import check_estimator, explained_failure, fitted_clone
 
 
 def check_propensity_model(model: Any) -> None:
@@ -27,7 +33,9 @@ def estimate_propensity(model: Any, trial: Trial, fold: Ints, seed: int) -> tupl
         train = trial.take(np.flatnonzero(fold != k))
         if train.shares.all():
             one = fitted_clone(classifier, train.predictors, code[train.arm], train.weight, seed)
-            with blamed_on(classifier, "gives no chances of the arms", "Check its settings"):
+            with explained_failure(
+                classifier, "gives no chances of the arms", "Check its settings"
+            ):
                 fitted[fold == k] = one.predict_proba(trial.predictors[fold == k])[:, code]
     if not np.all((fitted >= 0) & (fitted <= 1)):
         raise InputError(

@@ -39,13 +39,15 @@ def fitted_clone(estimator: Any, X: Floats, y: np.ndarray, weight: Floats | None
             f"The model {type(copy).__name__} takes no sample_weight, so it is fitted without the "
             "weights. If they bear on what it predicts, use 'auto'."
         )
-    with blamed_on(estimator, "could not be fitted", "Regularise it (columns may be collinear)"):
+    with explained_failure(
+        estimator, "could not be fitted", "Regularise it (columns may be collinear)"
+    ):
         copy.fit(X, y, **{"sample_weight": weight} if weighted else {})
     return copy
 
 
 @contextmanager
-def blamed_on(estimator: Any, fault: str, remedy: str) -> Iterator[None]:
+def explained_failure(estimator: Any, fault: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # another library's code may raise anything
@@ -77,7 +79,7 @@ class UserModel:
     def curves(self, covariates: Floats, arm: Ints) -> Floats:
         X = _with_arms(covariates, arm, self.n_arms)
         remedy = "Give it the settings that keep curves (fit_baseline_model=True, low_memory=False)"
-        with blamed_on(self.estimator, "gives no survival curves", remedy):
+        with explained_failure(self.estimator, "gives no survival curves", remedy):
             # Read the steps: a call gives no 1 before the first time, and raises past the last.
             curves = np.array(
                 [

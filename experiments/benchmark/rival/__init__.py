@@ -11,7 +11,7 @@ from dcprog.runs import write_atomically
 from experiments.benchmark.rival.contest import Contest
 from experiments.benchmark.rival.programs import PUBLISHED, RESCALED
 from experiments.draw.tables import Table, number
-from experiments.provenance import processor
+from experiments.runner.provenance import processor
 
 _QUICK = [("Joki 6", 0, 0), ("Joki 6", 0, -6)]
 _SOLVERS = ("dcprog", "dccp")

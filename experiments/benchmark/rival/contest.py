@@ -15,7 +15,7 @@ import numpy as np
 from dcprog.dc import DCA, DCProgram
 from experiments.arrays import Floats
 from experiments.benchmark.rival.programs import PUBLISHED, Space
-from experiments.scenarios import rng_for
+from experiments.laws.scenarios import rng_for
 
 N_STARTS = 3  # where none is published
 _TOLERANCE = 1e-3  # in natural units; it is dccp's own for a constraint

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from experiments.arrays import Floats
-from experiments.scenarios import rng_for
+from experiments.laws.scenarios import rng_for
 
 
 @dataclass

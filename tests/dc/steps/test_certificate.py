@@ -8,7 +8,7 @@ import pytest
 from dcprog import CVaR, TreatmentRule
 from dcprog.dc import DCA
 from dcprog.dc.steps._splits import Split
-from experiments.scenarios import SCENARIOS, rng_for
+from experiments.laws.scenarios import SCENARIOS, rng_for
 from tests.trials import actg175, gbsg2, ignore_doubts, random_program
 
 

@@ -7,7 +7,7 @@ from sksurv.util import Surv
 
 from dcprog import Buffered, CVaR, QuantileRMST, RestrictedMean, TreatmentRule
 from dcprog.dc import DCA
-from experiments.scenarios import EXAMPLE, rng_for
+from experiments.laws.scenarios import EXAMPLE, rng_for
 from tests.trials import ignore_doubts, quick_rule, simulate
 
 pytestmark = ignore_doubts

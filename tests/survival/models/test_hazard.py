@@ -14,7 +14,7 @@ from sksurv.util import Surv
 from dcprog.survival._grid import Grid
 from dcprog.survival._trial import make_trial
 from dcprog.survival.models import _posterior
-from dcprog.survival.models._columns import Proposals
+from dcprog.survival.models._basis import Candidates
 from dcprog.survival.models._hazard import Hazard, _Likelihood
 
 HORIZON = 2.0
@@ -85,7 +85,7 @@ def test_it_is_sceptical_of_interactions_with_noise():
 @pytest.mark.parametrize("part", ["broad", "single", "dense"])
 def test_each_part_of_the_posterior_is_the_normal_mixtures(part, arms, monkeypatch):
     rng = np.random.default_rng(0)
-    columns = Proposals(rng.standard_normal((50, 2))).straight()
+    columns = Candidates(rng.standard_normal((50, 2))).initial()
     posterior, width = _posterior.Posterior(np.array([0, 0.3]), arms, columns), len(columns.kind)
     roots = rng.standard_normal((2, arms, width, 30))
     information = roots @ roots.swapaxes(2, 3)
@@ -113,9 +113,9 @@ def test_each_part_of_the_posterior_is_the_normal_mixtures(part, arms, monkeypat
     else:
         posterior.prior[:] = 0
     if part == "dense":
-        pairs = [(row, c) for row in posterior.contrasts for c in posterior.straight]
+        pairs = [(row, c) for row in posterior.contrasts for c in posterior.linear]
         worlds = [
-            (share, covariance(*zip(*pairs, strict=True), sd**2 / len(posterior.straight)))
+            (share, covariance(*zip(*pairs, strict=True), sd**2 / len(posterior.linear)))
             for sd, share in zip(_posterior._DENSE_SDS, _posterior._DENSE_SHARES, strict=True)
         ]
     else:
@@ -139,11 +139,11 @@ def test_endings_that_the_model_thinks_impossible_do_not_run_it_away():
     y = Surv.from_arrays(np.ones(600, bool), rng.exponential(np.exp(X[:, 0] * arm)))
     trial = make_trial(X, y, arm).cut(HORIZON)
     likelihood = _Likelihood(trial, Grid.of(trial, HORIZON, 100).failure)
-    columns = Proposals(X).straight()
+    columns = Candidates(X).initial()
     design, fits = columns.transform(X), []
     for start in (0.0, -12.0):
         posterior = _posterior.Posterior(likelihood.starts, 2, columns)
         posterior.mean[-1, 1, 0] = start  # one arm's level in the last interval
-        likelihood.climb(design, posterior)
-        fits.append(likelihood.climb(design, posterior))
+        likelihood.maximise(design, posterior)
+        fits.append(likelihood.maximise(design, posterior))
     assert fits[1] == pytest.approx(fits[0], rel=0.1, abs=0.01)

@@ -1,5 +1,0 @@
-"""Scenario 4 is shown as Figure 2 is."""
-
-from experiments.draw.figure2 import figure, tables
-
-__all__ = ["figure", "tables"]

@@ -1,0 +1,1 @@
+"""Simulated trials, and the true value of any rule in them."""
