@@ -15,7 +15,8 @@ import numpy as np
 
 from dcprog import InputError
 from experiments.draw.tables import Table, number
-from experiments.laws.ordinary import FOUR_ARMS, HORIZON, LAWS, SHORT_RULE_LAWS, Law
+from experiments.laws.ordinary import FOUR_ARMS, LAWS, SHORT_RULE_LAWS, Law
+from experiments.laws.population import HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.runner.provenance import package_versions, processor
 

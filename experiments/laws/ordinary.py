@@ -14,12 +14,11 @@ from sksurv.datasets import load_gbsg2
 from sksurv.util import Surv
 
 from experiments.arrays import Floats, Ints
+from experiments.laws.population import TIMES, Truth
 from experiments.laws.scenarios import Rng, rng_for
 
-HORIZON, GAMMA, TAU = 1825.0, 0.25, 400.0
 _SCALE, _SHAPE = 2300.0, 1.3  # of the Weibull baseline, in days
 _EARLY = 450.0  # days
-_TIMES = np.linspace(0, HORIZON, 147)
 _POPULATION = 5  # copies of the real patients, each with noise columns of its own
 
 # From the covariates to the log hazard ratio of each arm but the first.
@@ -88,39 +87,9 @@ class Law:
     def failed_by(self, X: pd.DataFrame, frailty: Floats | float = 1.0) -> Floats:
         """P(T ≤ t): (arms, patients, times)."""
         early, late = (frailty * self.risks(X))[..., None]
-        baseline = (_TIMES / _SCALE) ** _SHAPE
+        baseline = (TIMES / _SCALE) ** _SHAPE
         first = np.minimum(baseline, (_EARLY / _SCALE) ** _SHAPE)
         return 1 - np.exp(-early * first - late * (baseline - first))
-
-
-@dataclass(frozen=True, eq=False)
-class Truth:
-    """Any rule's exact value on a fixed population."""
-
-    X: pd.DataFrame
-    shortfall: Floats  # (arms, patients, times)
-
-    @classmethod
-    def of(cls, X: pd.DataFrame, failed_by: Floats) -> "Truth":
-        steps = (failed_by[..., 1:] + failed_by[..., :-1]) / 2 * np.diff(_TIMES)
-        return cls(X, np.insert(steps.cumsum(axis=-1), 0, 0.0, axis=-1))
-
-    def values(self, arms: Ints | int) -> dict[str, float]:
-        return _values(self.shortfall[arms, np.arange(len(self.X))].mean(axis=0))
-
-    @property
-    def best(self) -> dict[str, float]:
-        """Of the best of all rules, which at its knot gives each patient their best arm."""
-        return _values(self.shortfall.min(axis=0).mean(axis=0))
-
-
-def _values(shortfall: Floats) -> dict[str, float]:
-    above = _TIMES > TAU
-    return {
-        "rmst": float(HORIZON - shortfall[-1]),
-        "cvar": float(np.max(GAMMA * _TIMES - shortfall)),
-        "buffered": float(1 - np.min(shortfall[above] / (_TIMES[above] - TAU))),
-    }
 
 
 def population(law: Law) -> pd.DataFrame:
@@ -131,7 +100,7 @@ def population(law: Law) -> pd.DataFrame:
 @cache
 def truth_of(law: Law) -> Truth:
     X = population(law)
-    return Truth.of(X, law.failed_by(X))
+    return Truth(X, law.failed_by(X))
 
 
 def _ratio(where: pd.Series, there: float, elsewhere: float) -> Floats:

@@ -13,14 +13,8 @@ from dcprog.dc import DCA
 from dcprog.rules import Patients, Study, plan_of, prepare_study
 from experiments.arrays import Ints
 from experiments.draw.tables import Table, mean_and_error, number
-from experiments.laws.ordinary import (
-    GAMMA,
-    HORIZON,
-    LAWS,
-    SHORT_RULE_LAWS,
-    THREE_ARM_LAWS,
-    truth_of,
-)
+from experiments.laws.ordinary import LAWS, SHORT_RULE_LAWS, THREE_ARM_LAWS, truth_of
+from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.paper.causal_forest import fit_causal_forest
 from experiments.paper.methods import fit_on

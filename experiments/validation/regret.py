@@ -6,7 +6,8 @@ from typing import Any
 from dcprog import CVaR, TreatmentRule
 from dcprog.dc import DCA
 from experiments.draw.tables import Table, mean_and_error, number
-from experiments.laws.ordinary import GAMMA, HORIZON, LAWS, truth_of
+from experiments.laws.ordinary import LAWS, truth_of
+from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.runner import Experiment, Results, Row, grid
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from dcprog.rules import Patients
 from experiments.laws import ordinary
-from experiments.laws.ordinary import Law, Truth
+from experiments.laws.ordinary import Law
+from experiments.laws.population import GAMMA, HORIZON, TAU, Truth
 from experiments.laws.scenarios import Population, Rng, Scenario, rng_for
 
 _POPULATION = 200_000
@@ -32,9 +33,9 @@ class Valued(Protocol):
 class World:
     sample: Callable[[int, Rng], Patients]
     population: Callable[[], Valued]
-    horizon: float = ordinary.HORIZON
-    gamma: float = ordinary.GAMMA
-    tau: float = ordinary.TAU
+    horizon: float = HORIZON
+    gamma: float = GAMMA
+    tau: float = TAU
 
     @cached_property
     def truth(self) -> Valued:
@@ -121,4 +122,4 @@ def _clustered(size: int, spread: float, same_covariates: bool) -> World:
 def _mixed_truth(frailties: Any, weights: Any) -> Truth:
     X = ordinary.population(_NULL)
     curves = [_NULL.failed_by(X, frailty) for frailty in frailties]
-    return Truth.of(X, np.average(curves, axis=0, weights=weights))
+    return Truth(X, np.average(curves, axis=0, weights=weights))
