@@ -1,4 +1,4 @@
-"""polars, pyarrow and the like become pandas at the door, so that names and categories survive."""
+"""Tables and columns of polars, pyarrow and the like as pandas', with names and categories."""
 
 from typing import Any
 

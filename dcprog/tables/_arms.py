@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from dcprog import _limits
 from dcprog._errors import InputError
-from dcprog._types import Bools, Ints
+from dcprog._types import Ints
 from dcprog._wording import counted, in_rows, listed, misspelling, quoted, suggestion
 from dcprog.tables._column import Column
 from dcprog.tables._labels import Labels
@@ -47,14 +46,6 @@ def choose_arms(column: Column, labels: Labels, arms: Sequence[str] | None) -> l
     return codes
 
 
-def other_arms_note(labels: Labels, used: Bools) -> tuple[str, ...]:
-    if used.all():
-        return ()
-    codes, counts = np.unique(labels.codes[~used], return_counts=True)
-    arms = [f"{quoted(labels.names[c])} ({n:,})" for c, n in zip(codes, counts, strict=True)]
-    return (f"Left out {counted(int(counts.sum()), 'row')} of other arms: {listed(arms)}.",)
-
-
 def check_arm_sizes(treatment: pd.Categorical, rows: Ints) -> None:
     for label, count in treatment.value_counts().items():
         if not count:
@@ -70,7 +61,7 @@ def check_arm_sizes(treatment: pd.Categorical, rows: Ints) -> None:
 
 
 def _check_spelling(column: Column, labels: Labels) -> None:
-    if pair := misspelling(labels.names, np.bincount(labels.codes[~labels.missing]).tolist()):
+    if pair := misspelling(labels.names, labels.counts.tolist()):
         rare, common = pair
         raise InputError(
             f"In column {quoted(column.name)}, {quoted(labels.names[rare])} in "

@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dcprog._types import Bools, Ints
 from dcprog._wording import listed, quoted
 
-# Sixteen bytes for a short cell, where a Python string takes over fifty.
+# A short cell takes 16 bytes in this dtype, and over 50 as a Python string.
 TEXT = np.dtypes.StringDType()
 
 # Text (dtype TEXT), stored numbers (float64), or a mixture of str and float (object).
 Cells = NDArray[Any]
 
-# What a format with types says that a column holds, unless it is numbers.
+# A column's type in a format that stores types; None for numbers, and in other formats.
 Stored = Literal["text", "labels"] | None
 
 # "None" and "-" are absent on purpose: both are common as real categories.
@@ -44,22 +45,31 @@ class Notation:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    name: str
+    header: str  # the name as typed
     cells: Cells
-    rows: Ints
+    rows: Ints  # the file's own row numbers
     notation: Notation = Notation()
     stored: Stored = None
 
     @property
+    def name(self) -> str:
+        return self.header.lstrip("\ufeff").strip()
+
+    @property
     def missing_words(self) -> frozenset[str]:
-        """A format with missing values of its own needs no guessing: there NA is a label."""
+        """In a format that has missing values of its own, the text NA is a label."""
         return frozenset([""]) if self.stored else MISSING_WORDS
 
-    def take(self, keep: Bools | slice) -> "Column":
+    def take(self, keep: Bools | Ints | slice) -> "Column":
         return replace(self, cells=self.cells[keep], rows=self.rows[keep])
 
     def text(self) -> Cells:
         return as_text(self.cells)
+
+    def distinct(self) -> tuple[Ints, list[str]]:
+        """Each cell's position among the distinct texts, and those texts."""
+        codes, texts = pd.factorize(self.text().astype(object))
+        return codes, list(texts)
 
     def cite(self, which: Bools) -> str:
         """The first few chosen cells and their rows, for a message."""
@@ -73,12 +83,11 @@ def as_text(cells: Cells) -> Cells:
     """Cells as text. A stored number takes its shortest exact form, so 1.0 is "1"."""
     if cells.dtype == TEXT:
         return cells
+    text = cells.astype(TEXT)
     if cells.dtype == object:
         stored = is_stored_number(cells)
-        text = cells.astype(TEXT)
         text[stored] = as_text(cells[stored].astype(np.float64))
         return text
-    text = cells.astype(TEXT)
     whole = (cells == np.trunc(cells)) & (np.abs(cells) < 1e18)
     text[whole] = cells[whole].astype(np.int64).astype(TEXT)
     text[np.isnan(cells)] = ""

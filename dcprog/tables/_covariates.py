@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,17 @@ from dcprog._wording import (
     counted,
     fold,
     names_a_site,
+    names_an_identifier,
     quoted,
     quoted_list,
     suggestion,
     tidy,
 )
-from dcprog.rules.covariates import BLANK, flag_level, flag_note, is_mark
+from dcprog.rules.covariates import BLANK, ENOUGH_ROWS, flag_level, flag_note, is_mark
 from dcprog.tables._column import DATE_PATTERN, Column
-from dcprog.tables._labels import Labels, distinct_cells, label_key, read_labels, truth
+from dcprog.tables._labels import Labels, label_key, read_labels, truth
 from dcprog.tables._numbers import holds_dates, not_numbers, parse_numbers
-from dcprog.tables._table import Table
+from dcprog.tables._table import RawTable
 
 Levels = Mapping[str, Sequence[str] | None]
 Values = NDArray[Any]  # float64, or objects that are str or NaN
@@ -38,7 +40,7 @@ _IF_CATEGORIES = " If the column holds categories, name it in --categorical."
 _IF_MEASUREMENTS = " If it holds measurements, store it as numbers."
 
 
-def read_covariates(table: Table, levels: Levels) -> pd.DataFrame:
+def read_covariates(table: RawTable, levels: Levels) -> pd.DataFrame:
     """Every row of the columns that a rule uses, in the rule's spelling.
 
     `levels` maps each covariate to its categories, or to None if it is numeric.
@@ -47,7 +49,7 @@ def read_covariates(table: Table, levels: Levels) -> pd.DataFrame:
 
 
 def as_frame(columns: Mapping[str, Values]) -> pd.DataFrame:
-    """Labels become categories, so that codes such as 701 are never taken for numbers again."""
+    """Labels get the dtype category, so that codes such as 701 are not later used as numbers."""
     return pd.DataFrame(
         {name: pd.Categorical(v) if v.dtype == object else v for name, v in columns.items()}
     )
@@ -57,63 +59,58 @@ def read_known(column: Column, categories: Sequence[str] | None) -> Values:
     return _known_numbers(column) if categories is None else _known_labels(column, categories)
 
 
-def read_new(
-    column: Column, option: str, most_categories: int, *, categorical: bool
-) -> tuple[Values, tuple[str, ...]]:
+def read_new(column: Column, option: str, categorical: bool, notes: list[str]) -> Values:
     """Numbers if every cell is one, categories if they are clearly meant, or else an error."""
     name = quoted(column.name)
-    if flag := _as_flag(column):
-        return flag
+    # The first rows rule out a flag in most columns, without reading all of their labels.
+    if len(read_labels(column.take(slice(200))).names) <= 1:
+        labels = read_labels(column)
+        if len(labels.names) == 1 and is_mark(labels.names[0]) and labels.missing.any():
+            notes.append(flag_note(column.name, labels.names[0], int(labels.missing.sum())))
+            return np.array([labels.names[0], BLANK], dtype=object)[labels.codes]
     declared, has_numbers = categorical or column.stored == "labels", False
     if not declared:
-        numbers = parse_numbers(column)
-        known = numbers.values[~np.isnan(numbers.values)]
+        numbers, unreadable = parse_numbers(column)
+        known = numbers[~np.isnan(numbers)]
         has_numbers = len(known) > 0
         # Whole numbers that are stored as text are codes.
         declared = column.stored == "text" and has_numbers and not (known % 1).any()
         if has_numbers and not declared:
-            if not numbers.unreadable.any():
+            if not unreadable.any():
                 _warn_of_missing_codes(column, known)
-                return numbers.values, _may_be_codes_note(column, known)
-            if len(known) >= numbers.unreadable.sum() or len(np.unique(known)) > _FEW_VALUES:
-                raise not_numbers(column, numbers.unreadable, _IF_CATEGORIES)
+                _check_not_identifier(column.name, known, option)
+                site_codes = names_a_site(column.name) and len(np.unique(known)) > 2
+                if site_codes or column.stored == "text":
+                    notes.append(f"Column {name} was read as a number.{_IF_CATEGORIES}")
+                return numbers
+            if len(known) >= unreadable.sum() or len(np.unique(known)) > _FEW_VALUES:
+                raise not_numbers(column, unreadable, _IF_CATEGORIES)
 
     # A long column of identifiers is refused from its top, without reading it all.
     for part in (column.take(slice(20_000)), column):
         labels = read_labels(part)
         _check_cells(part, labels, has_numbers=has_numbers, declared=declared)
-        _check_count(part, labels, option, most_categories, has_numbers=has_numbers)
+        _check_count(part, labels, option, has_numbers=has_numbers)
     if not labels.names:
         raise InputError(f"Column {name} has no values in the rows used. Leave it out of {option}.")
-    notes = labels.notes + _lone_categories_note(column, labels)
+    notes += labels.notes
+    lone = list(compress(labels.names, labels.counts == 1))
+    if lone and labels.counts.max() > _FEW_VALUES and len(labels.names) <= _limits.MAX_CATEGORIES:
+        notes.append(
+            f"Column {name} has a category that occurs only once, which may be a slip: "
+            f"{quoted_list(lone)}."
+        )
     if has_numbers:
         note = f"Column {name} was read as categories: {labels.tally()}."
         if declared and len(labels.names) > _FEW_VALUES:
             warn(f"{note} It is stored as text.{_IF_MEASUREMENTS}")
         else:
-            notes += (note,)
+            notes.append(note)
     _warn_if_na_is_a_code(column, labels)
     if all(fold(name) in ("true", "false") for name in labels.names):
         # R, Excel and Python each write these their own way.
         labels = Labels(tuple(name.capitalize() for name in labels.names), labels.codes)
-    return labels.values(), notes
-
-
-def _as_flag(column: Column) -> tuple[Values, tuple[str, ...]] | None:
-    if len(read_labels(column.take(slice(200))).names) > 1:  # spares measurements a full reading
-        return None
-    labels = read_labels(column)
-    if len(labels.names) != 1 or not is_mark(labels.names[0]) or not labels.missing.any():
-        return None
-    values = np.array([labels.names[0], BLANK], dtype=object)[labels.codes]
-    return values, (flag_note(column.name, labels.names[0], int(labels.missing.sum())),)
-
-
-def _may_be_codes_note(column: Column, numbers: Floats) -> tuple[str, ...]:
-    site_codes = names_a_site(column.name) and len(np.unique(numbers)) > 2
-    if not (site_codes or column.stored == "text"):
-        return ()
-    return (f"Column {quoted(column.name)} was read as a number.{_IF_CATEGORIES}",)
+    return labels.values()
 
 
 def _warn_if_na_is_a_code(column: Column, labels: Labels) -> None:
@@ -138,21 +135,31 @@ def _warn_of_missing_codes(column: Column, numbers: Floats) -> None:
             )
 
 
-def _lone_categories_note(column: Column, labels: Labels) -> tuple[str, ...]:
-    counts = np.bincount(labels.codes[~labels.missing])
-    lone = [name for name, count in zip(labels.names, counts, strict=True) if count == 1]
-    if not lone or counts.max() <= _FEW_VALUES or len(counts) > _limits.MAX_CATEGORIES:
-        return ()
-    return (
-        f"Column {quoted(column.name)} has a category that occurs only once, which may be a "
-        f"slip: {quoted_list(lone)}.",
-    )
+def _check_not_identifier(name: str, known: Floats, option: str) -> None:
+    """Distinct values alone prove nothing: measurements and lab counts are often all distinct."""
+    if len(known) < 5 or (known % 1).any():
+        return
+    distinct = len(pd.unique(known))
+    named = names_an_identifier(name)
+    all_distinct = distinct == len(known) >= ENOUGH_ROWS
+    # n measurements on a range of s whole numbers would have about n² / 2s ties, or more.
+    expected_ties = len(known) ** 2 / (2 * (np.ptp(known) + 1))
+    if (named and distinct > 0.9 * len(known)) or (all_distinct and expected_ties > 9):
+        raise InputError(
+            f"Column {quoted(name)} looks like an identifier: it has {distinct:,} different whole "
+            f"numbers in {len(known):,} rows. A rule cannot carry that over to new patients. "
+            f"Leave it out of {option}."
+        )
+    if all_distinct and (np.diff(known) > 0).all():
+        warn(
+            f"Column {quoted(name)} is a whole number that rises with every row, as an identifier "
+            f"does. If it is one, leave it out of {option}."
+        )
 
 
 def _check_cells(column: Column, labels: Labels, *, has_numbers: bool, declared: bool) -> None:
     def cells_like(pattern: str) -> Bools:
-        hits = [bool(re.fullmatch(pattern, name)) for name in labels.names]
-        return np.array([*hits, False])[labels.codes]
+        return labels.where([re.fullmatch(pattern, name) for name in labels.names])
 
     present = int((~labels.missing).sum())
     if (dates := cells_like(DATE_PATTERN)).sum() > present / 2:
@@ -170,9 +177,8 @@ def _check_cells(column: Column, labels: Labels, *, has_numbers: bool, declared:
             raise not_numbers(column, with_units, _IF_CATEGORIES)
 
 
-def _check_count(
-    column: Column, labels: Labels, option: str, most: int, *, has_numbers: bool
-) -> None:
+def _check_count(column: Column, labels: Labels, option: str, *, has_numbers: bool) -> None:
+    most = _limits.MAX_ADJUST_CATEGORIES if option == "--adjust" else _limits.MAX_CATEGORIES
     count, some = len(labels.names), quoted_list(labels.names, limit=3)
     otherwise = _IF_MEASUREMENTS if has_numbers else ""
     if count > _FEW_VALUES and count > 0.9 * (~labels.missing).sum():
@@ -188,25 +194,21 @@ def _check_count(
 
 
 def _known_numbers(column: Column) -> Floats:
-    numbers = parse_numbers(column)
-    values, words = numbers.values, numbers.unreadable
+    values, words = parse_numbers(column)
     if words.any():
         # A rule fitted in Python on a boolean column knows it as a number.
         labels = read_labels(column.take(words))
         keys = [fold(name) for name in labels.names]
-        if not (
-            set(keys) <= {"true", "false"} and np.isin(values[~np.isnan(values)], (0, 1)).all()
-        ):
+        if set(keys) - {"true", "false"} or not np.isin(values[~np.isnan(values)], (0, 1)).all():
             raise not_numbers(column, words)
         values[words] = np.array([*(key == "true" for key in keys), np.nan])[labels.codes]
     return values
 
 
 def _known_labels(column: Column, categories: Sequence[str]) -> Values:
-    codes, distinct = distinct_cells(column)
-    matches = [
-        _match(cell, categories, column) for cell in distinct[: 100 * _limits.MAX_CATEGORIES]
-    ]
+    codes, distinct = column.distinct()
+    most = 100 * _limits.MAX_CATEGORIES  # spellings; matching more would take long, and fail
+    matches = [_match(cell, categories, column) for cell in distinct[:most]]
     matches += [None] * (len(distinct) - len(matches))
     unseen = np.array([match is None for match in matches])
     if unseen.any():

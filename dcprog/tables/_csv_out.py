@@ -14,12 +14,12 @@ from dcprog._errors import warn
 from dcprog._wording import fold, quoted
 from dcprog.tables._column import TEXT, Cells, as_text, is_stored_number
 from dcprog.tables._numbers import number_pattern
-from dcprog.tables._table import Table
+from dcprog.tables._table import RawTable
 
 _BATCH_CELLS = 100_000
 # A sign on its own, as in a receptor's status, is not a formula either.
 _HARMLESS = re.compile(f"{number_pattern('.')}|{number_pattern(',')}|[-+]|[-+]inf")
-_SUSPECT = re.compile(r"\0\s*(?:[=+@]|-(?![0-9]+[.,]?[0-9]*(?:e-?[0-9]+)?\0))")
+_MAYBE_FORMULA = re.compile(r"\0\s*(?:[=+@]|-(?![0-9]+[.,]?[0-9]*(?:e-?[0-9]+)?\0))")
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -32,18 +32,18 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 
 def predictions_csv(
-    table: Table, recommended: ArrayLike, score: ArrayLike, arms: Sequence[object] = ()
+    table: RawTable, recommended: ArrayLike, score: ArrayLike, arms: Sequence[object] = ()
 ) -> bytes:
     """The table's rows as typed and the rule's columns, in the conventions of its own file.
 
     More than two `arms` have a score each.
     """
     names = [f"score:{arm}" for arm in arms] if len(arms) > 2 else ["score"]
-    marks = table.notation.marks
+    marks = table.whole_columns[0].notation.marks
     decimal_comma = marks == {","} or (table.separator == ";" and marks != {"."})
     semicolons = table.separator == ";" or (decimal_comma and table.separator != ",")
     labels = np.asarray(recommended, dtype=object).astype(TEXT)
-    columns = [*table.cells, labels, *np.atleast_2d(np.asarray(score, dtype=np.float64).T)]
+    columns = [*(c.cells for c in table), labels, *np.atleast_2d(np.asarray(score, np.float64).T)]
     if any(len(cells) != len(table) for cells in columns):
         raise ValueError("There must be one recommendation and one score for each row.")
     header = _header(table, ["recommended", *names])
@@ -52,10 +52,10 @@ def predictions_csv(
     return content if table.plain_utf8 or content.isascii() else codecs.BOM_UTF8 + content
 
 
-def _header(table: Table, added: list[str]) -> list[str]:
+def _header(table: RawTable, added: list[str]) -> list[str]:
     """The added columns keep their names, since programs read them by name."""
     reserved = set(map(fold, added))
-    header, taken = list(table.header), {*reserved, *map(fold, table.names)}
+    header, taken = [c.header for c in table.whole_columns], {*reserved, *map(fold, table.names)}
     for at, name in enumerate(table.names):
         if fold(name) in reserved:
             header[at] = name
@@ -89,17 +89,17 @@ def _for_spreadsheet(cells: Cells, decimal_comma: bool) -> list[str]:
     if decimal_comma:
         for at in np.flatnonzero(is_stored_number(cells)):
             written[at] = written[at].replace(".", ",")
-    # One search of the whole batch spares ordinary columns a look at each cell.
+    # One search of the whole batch is much quicker than a look at each cell.
     joined = "\0" + "\0".join(written) + "\0"
-    if _SUSPECT.search(joined):
-        written = [_inert(cell) for cell in written]
+    if _MAYBE_FORMULA.search(joined):
+        written = [_escaped(cell) for cell in written]
     # The csv module leaves a lone carriage return unquoted, where it would start a new row.
     if "\r" in joined:
         written = [re.sub("\r(?!\n)", "\n", cell) for cell in written]
     return written
 
 
-def _inert(cell: str) -> str:
+def _escaped(cell: str) -> str:
     text = cell.strip()
     is_formula = text.startswith(("=", "+", "-", "@")) and not _HARMLESS.fullmatch(text)
     return "'" + cell if is_formula else cell

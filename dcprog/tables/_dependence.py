@@ -7,14 +7,13 @@ from contextlib import suppress
 import numpy as np
 
 from dcprog._errors import InputError, warn
-from dcprog._types import Bools, Floats, Ints
+from dcprog._types import Floats, Ints
 from dcprog._wording import in_rows, letters_and_digits, names_a_patient, names_a_site, quoted
 from dcprog.rules.covariates import SCREENED_ROWS, warn_of_dependence
 from dcprog.tables._column import Column
 from dcprog.tables._covariates import Values
-from dcprog.tables._labels import distinct_cells
 from dcprog.tables._numbers import parse_numbers
-from dcprog.tables._table import Table
+from dcprog.tables._table import RawTable
 
 _COLUMNS = 200  # the most that are looked at
 _UNIT = r"(?:time|age|t|days?|dy|weeks?|months?|years?|yrs?|fu)"
@@ -24,11 +23,11 @@ _START = re.compile(
 )
 
 
-def warn_of_late_entry(table: Table, used: Bools, time: Floats, time_name: str) -> None:
-    for at, name in enumerate(table.names):
-        if name != time_name and _START.fullmatch(letters_and_digits(name)):
+def warn_of_late_entry(table: RawTable, time: Floats, time_name: str) -> None:
+    for column in table.whole_columns:
+        if (name := column.name) != time_name and _START.fullmatch(letters_and_digits(name)):
             with suppress(InputError):
-                start = parse_numbers(table.column_at(at).take(used)).values
+                start, _ = parse_numbers(column.take(table.selection))
                 if (start > 0).any() and not (start > time).any():
                     warn(
                         f"Column {quoted(name)} looks like the start of an interval that ends at "
@@ -40,35 +39,25 @@ def warn_of_late_entry(table: Table, used: Bools, time: Floats, time_name: str) 
 
 
 def warn_of_clusters(
-    table: Table,
-    used: Bools,
-    outcome: Sequence[str],
-    covariates: Mapping[str, Values],
-    time: Floats,
-    arm: Ints,
+    table: RawTable, roles: Sequence[str], covariates: Mapping[str, Values], time: Floats, arm: Ints
 ) -> None:
-    """`outcome` names the columns of the time, the status and the treatment."""
-    used = used & (np.cumsum(used) <= SCREENED_ROWS)
-    rows = table.rows[used]
-    keys = list(_keys(table, used, outcome))
-    warn_of_dependence(keys, covariates, time, arm, lambda at: in_rows(rows[at]), "--cluster")
+    """`roles` are columns that cannot name patients: the time, status, treatment and chances."""
+    table = table.take(slice(SCREENED_ROWS))
+    keys = list(_groupings(table, roles))
+    warn_of_dependence(keys, covariates, time, arm, lambda at: in_rows(table.rows[at]), "--cluster")
 
 
-def _keys(table: Table, used: Bools, outcome: Sequence[str]) -> Iterator[tuple[str, Ints]]:
+def _groupings(table: RawTable, roles: Sequence[str]) -> Iterator[tuple[str, Ints]]:
     """The columns that could name patients or sites, each with its rows' groups; -1 for none."""
-    for at, name in enumerate(table.names):
-        named = names_a_patient(name) or names_a_site(name)
-        if name in outcome or not (named or at < _COLUMNS):
-            continue
-        column = table.column_at(at).take(used)
-        if named or not _has_decimals(column):
-            codes, distinct = distinct_cells(column)
+    for at, column in enumerate(table):
+        named = names_a_patient(column.name) or names_a_site(column.name)
+        if column.name not in roles and (named or (at < _COLUMNS and not _has_decimals(column))):
+            codes, distinct = column.distinct()
             if len(distinct) < len(codes):
                 known = [cell.strip().lower() not in column.missing_words for cell in distinct]
                 yield column.name, np.where(np.array(known)[codes], codes, -1)
 
 
 def _has_decimals(column: Column) -> bool:
-    return any(
-        re.fullmatch(r"\s*-?\d*[.,]\d*[1-9]\d*\s*", c) for c in column.take(slice(50)).text()
-    )
+    top = column.take(slice(50)).text()
+    return any(re.fullmatch(r"\s*-?\d*[.,]\d*[1-9]\d*\s*", cell) for cell in top)

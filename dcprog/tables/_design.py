@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-import pandas as pd
 
 from dcprog._errors import InputError
 from dcprog._types import Bools, Floats, Ints
@@ -12,12 +11,12 @@ from dcprog._wording import counted, in_rows, quoted, quoted_list
 from dcprog.tables._column import Column
 from dcprog.tables._labels import read_labels
 from dcprog.tables._numbers import read_numbers
-from dcprog.tables._table import Table
+from dcprog.tables._table import RawTable
 
 _ROUNDING = 0.0051  # of each chance, as in 0.33
 
 
-def stated_chance(table: Table, typed: str) -> float | None:
+def stated_chance(table: RawTable, typed: str) -> float | None:
     """A number such as 0.75 or 2/3, or None for the name of a column."""
     if typed in table.names:
         return None
@@ -34,22 +33,22 @@ def stated_chance(table: Table, typed: str) -> float | None:
 
 
 def read_propensity(
-    table: Table, given: Sequence[str], used: Bools, arms: Sequence[str], other_arms: bool
+    table: RawTable, given: Sequence[str], arms: Sequence[str], other_arms: bool
 ) -> Floats:
-    """(patients, arms). With `other_arms` left out, each chance is given one of these arms."""
+    """Shape (patients, arms). If `other_arms` were left out, chances are rescaled to sum to 1."""
     if len(given) != len(arms) and (len(given), len(arms)) != (1, 2):
         single = f", or only that of {quoted(arms[1])}" if len(arms) == 2 else ""
         raise InputError(
             f"--propensity needs the chance of each arm, in the order {quoted_list(arms)}{single}; "
             f"got {counted(len(given), 'value')}."
         )
-    chances = np.column_stack([_chances(table, typed, used) for typed in given])
+    chances = np.column_stack([_chances(table, typed) for typed in given])
     if len(given) == 1:
         return np.hstack([1 - chances, chances])
     total, slack = chances.sum(axis=1), _ROUNDING * len(arms)
     wrong = (total > 1 + slack) | ((total < 1 - slack) & (not other_arms))
     if wrong.any():
-        where = "" if wrong.all() else f" in {in_rows(table.rows[used][wrong])}"
+        where = "" if wrong.all() else f" in {in_rows(table.rows[wrong])}"
         raise InputError(
             f"The chances in --propensity must add up to 1, but do not{where}: the first sum is "
             f"{total[wrong][0]:g}. Give one for each of {quoted_list(arms)}."
@@ -57,10 +56,10 @@ def read_propensity(
     return chances / total[:, None]
 
 
-def _chances(table: Table, typed: str, used: Bools) -> Floats:
+def _chances(table: RawTable, typed: str) -> Floats:
     if (chance := stated_chance(table, typed)) is not None:
-        return np.full(used.sum(), chance)
-    column = table.column(typed).take(used)
+        return np.full(len(table), chance)
+    column = table.column(typed)
     chances = read_numbers(column)
     _check_filled(column, np.isnan(chances), "--propensity")
     if (impossible := (chances <= 0) | (chances >= 1)).any():
@@ -72,7 +71,7 @@ def _chances(table: Table, typed: str, used: Bools) -> Floats:
     return chances
 
 
-def read_weights(column: Column, treatment: pd.Categorical) -> Floats:
+def read_weights(column: Column) -> Floats:
     weights = read_numbers(column)
     _check_filled(column, np.isnan(weights), "--weights")
     if (weights < 0).any():
@@ -80,26 +79,19 @@ def read_weights(column: Column, treatment: pd.Categorical) -> Floats:
             f"Column {quoted(column.name)} has negative weights: {column.cite(weights < 0)}. "
             "Correct them; a sampling weight is zero or more."
         )
-    for arm in treatment.categories:
-        if not weights[treatment == arm].any():
-            raise InputError(
-                f"Column {quoted(column.name)} is 0 throughout arm {quoted(arm)}. Check --weights."
-            )
     return weights
 
 
-def read_clusters(column: Column) -> tuple[Ints, tuple[str, ...]]:
-    """Clusters are numbered from 0. The notes quote no label, which might name a patient."""
+def read_clusters(column: Column, notes: list[str]) -> Ints:
+    """Clusters are numbered from 0. The note quotes no label, which might name a patient."""
     labels = read_labels(column)
     _check_filled(column, labels.missing, "--cluster")
-    name = quoted(column.name)
-    if len(labels.names) < 2:
-        raise InputError(f"Column {name} has one value, so all is one cluster. Check --cluster.")
-    note = (
-        f"Column {name} spells {counted(len(labels.notes), 'cluster')} in more than one way. "
-        "Case, spaces and leading zeros were ignored."
-    )
-    return labels.codes, (note,) * bool(labels.notes)
+    if labels.notes:
+        notes.append(
+            f"Column {quoted(column.name)} spells {counted(len(labels.notes), 'cluster')} in more "
+            "than one way. Case, spaces and leading zeros were ignored."
+        )
+    return labels.codes
 
 
 def _check_filled(column: Column, missing: Bools, option: str) -> None:

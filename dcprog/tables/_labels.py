@@ -2,12 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from dcprog._types import Bools, Ints
@@ -36,16 +35,20 @@ class Labels:
         keys = [label_key(name) for name in self.names]
         return keys.index(label_key(typed)) if label_key(typed) in keys else None
 
+    def where(self, chosen: Sequence[object]) -> Bools:
+        """The rows whose label is chosen, given a truth value for each name."""
+        return np.array([*chosen, False], dtype=bool)[self.codes]
+
+    @property
+    def counts(self) -> Ints:
+        return np.bincount(self.codes[~self.missing], minlength=len(self.names))
+
     def values(self) -> NDArray[np.object_]:
         return np.array([*self.names, np.nan], dtype=object)[self.codes]
 
     def tally(self, without: Container[int] = ()) -> str:
-        counts = np.bincount(self.codes[~self.missing], minlength=len(self.names))
-        shown = [
-            f"{quoted(name)} ({counts[code]:,})"
-            for code, name in enumerate(self.names)
-            if code not in without
-        ]
+        pairs = enumerate(zip(self.names, self.counts, strict=True))
+        shown = [f"{quoted(name)} ({count:,})" for at, (name, count) in pairs if at not in without]
         return listed(shown, limit=12)
 
 
@@ -62,18 +65,9 @@ def truth(label: str) -> bool | None:
     return _TRUTH.get({"1.000": "1"}.get(key, key))
 
 
-def distinct_cells(column: Column) -> tuple[Ints, list[str]]:
-    codes, distinct = pd.factorize(column.text().astype(object))
-    return codes, list(distinct)
-
-
-def blanks(column: Column) -> Bools:
-    return np.strings.strip(column.text()) == ""
-
-
 def read_labels(column: Column) -> Labels:
     """Each label takes its commonest spelling."""
-    codes, distinct = distinct_cells(column)
+    codes, distinct = column.distinct()
     keys = [label_key(cell) for cell in distinct]
     spellings: dict[str, Counter[str]] = {}
     for cell, key, count in zip(distinct, keys, np.bincount(codes), strict=True):

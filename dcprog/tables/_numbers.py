@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -33,18 +32,12 @@ def number_pattern(mark: str) -> str:
     return f"[-+−]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
-@dataclass(frozen=True, eq=False)
-class Numbers:
-    values: Floats  # NaN where a cell is missing or unreadable
-    unreadable: Bools
-
-
-def read_numbers(column: Column, remedy: str = "") -> Floats:
+def read_numbers(column: Column) -> Floats:
     """The column as numbers, or an error that shows the cells that are something else."""
-    numbers = parse_numbers(column)
-    if numbers.unreadable.any():
-        raise not_numbers(column, numbers.unreadable, remedy)
-    return numbers.values
+    values, unreadable = parse_numbers(column)
+    if unreadable.any():
+        raise not_numbers(column, unreadable)
+    return values
 
 
 def not_numbers(column: Column, unreadable: Bools, remedy: str = "") -> InputError:
@@ -66,25 +59,27 @@ def holds_dates(column: Column, dates: Bools) -> InputError:
     )
 
 
-def parse_numbers(column: Column) -> Numbers:
-    """Read what can be read. Raises only if the decimal mark is in doubt and matters."""
+def parse_numbers(column: Column) -> tuple[Floats, Bools]:
+    """The values, NaN where missing or unreadable, and which cells are unreadable.
+
+    Raises only if the decimal mark is ambiguous and changes a value.
+    """
     stored = is_stored_number(column.cells)
     if stored.any():
         values, unreadable = np.full(len(stored), np.nan), np.zeros(len(stored), bool)
         values[stored] = column.cells[stored]
         if not stored.all():
-            typed = parse_numbers(column.take(~stored))
-            values[~stored], unreadable[~stored] = typed.values, typed.unreadable
+            values[~stored], unreadable[~stored] = parse_numbers(column.take(~stored))
     elif (plain := _parse_plain(column.text(), column.notation)) is not None:
         values, unreadable = plain, np.zeros(len(plain), bool)
     else:
         values, unreadable = _parse_formatted(column)
     infinite = np.isinf(values)
-    return Numbers(np.where(infinite, np.nan, values), unreadable | infinite)
+    return np.where(infinite, np.nan, values), unreadable | infinite
 
 
 def decimal_marks(columns: Iterable[Cells]) -> frozenset[str]:
-    """The marks for which the top of some column is numeric, while it is not for the other."""
+    """The decimal marks in use: those with which alone the top of some column reads as numbers."""
     texts = [cells for cells in columns if cells.dtype != np.float64]
     depth = max(20, min(2000, _EVIDENCE_CELLS // max(len(texts), 1)))
     patterns = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
@@ -122,7 +117,7 @@ def _holds(text: Cells, character: str) -> bool:
 
 
 def _parse_formatted(column: Column) -> tuple[Floats, Bools]:
-    codes, distinct = pd.factorize(column.text().astype(object))
+    codes, distinct = column.distinct()
     text = pd.Series(distinct, dtype="string").str.strip()
     if text.str.contains("[０-９]").any():
         text = text.str.translate(FULL_WIDTH)
@@ -134,10 +129,10 @@ def _parse_formatted(column: Column) -> tuple[Floats, Bools]:
     best = [mark for mark in marks if failures[mark] == min(failures.values())]
     mark = best[0]
     if len(best) == 2:
-        doubtful = np.abs(readings["."] - readings[","]) > 0
-        if doubtful.any() and not (mark := _settled_mark(text[doubtful], notation)):
+        ambiguous = np.abs(readings["."] - readings[","]) > 0
+        if ambiguous.any() and not (mark := _infer_mark(text[ambiguous], notation)):
             raise InputError(
-                f"Column {quoted(column.name)} has {column.cite(doubtful[codes])}, where the mark "
+                f"Column {quoted(column.name)} has {column.cite(ambiguous[codes])}, where the mark "
                 "could be a decimal mark or a thousands separator. Say which mark the file uses "
                 "for decimals: --decimal . or --decimal ,"
             )
@@ -145,15 +140,15 @@ def _parse_formatted(column: Column) -> tuple[Floats, Bools]:
     return values[codes], (np.isnan(values) & ~missing)[codes]
 
 
-def _settled_mark(doubtful: pd.Series, notation: Notation) -> str:
+def _infer_mark(ambiguous: pd.Series, notation: Notation) -> str:
     """The decimal mark for cells such as 1.234, or "" if the rest of the file does not tell."""
     if not notation.marks:
-        return "." if notation.usual == "." and not doubtful.str.contains(",").any() else ""
+        return "." if notation.usual == "." and not ambiguous.str.contains(",").any() else ""
     if len(notation.marks) == 2:
         return ""
     (mark,) = notation.marks
-    # A column of codes such as 1,2 is too little to turn a file's usual mark into thousands.
-    as_decimals = doubtful.str.contains(mark, regex=False).all()
+    # One column of codes such as 1,2 does not prove that the usual mark separates thousands.
+    as_decimals = ambiguous.str.contains(mark, regex=False).all()
     return mark if as_decimals or notation.usual in (mark, None) else ""
 
 

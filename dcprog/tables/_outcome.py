@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,19 +19,13 @@ from dcprog._wording import (
 )
 from dcprog.rules.covariates import is_mark
 from dcprog.tables._column import Column
-from dcprog.tables._labels import Labels, blanks, distinct_cells, label_key, read_labels, truth
+from dcprog.tables._labels import Labels, label_key, read_labels, truth
 from dcprog.tables._numbers import holds_dates, parse_numbers, read_numbers
-from dcprog.tables._table import Table, summary_rows
+from dcprog.tables._reading import summary_rows
+from dcprog.tables._table import RawTable
 
 _NAMES_FOR_CENSORING = ("cnsr", "censored", "iscensored")
 _SAYS_CENSORED = re.compile("(?<!un)(?<!not)[cz]e?ns|csr|alive|living|surviv(?:ed|or)|free|lost")
-
-
-@dataclass(frozen=True, eq=False)
-class Status:
-    event: Floats  # 1 for an event, 0 for a censoring and NaN where missing
-    notes: tuple[str, ...]
-    event_value: str | None = None  # in the file's spelling, as A,B
 
 
 def read_times(column: Column) -> Floats:
@@ -62,8 +56,11 @@ def _are_compact_dates(numbers: Floats) -> bool:
     return bool(plausible.all())
 
 
-def read_events(column: Column, event_values: Sequence[str]) -> Status:
-    column = replace(column, stored=None)  # NA is no status, however it is stored
+def read_events(
+    column: Column, event_values: Sequence[str], notes: list[str]
+) -> tuple[Floats, str | None]:
+    """1 for an event, 0 for a censoring or NaN; and `event_values` as the file spells them."""
+    column = replace(column, stored=None)  # the text NA is missing here, in any format
     labels = read_labels(column)
     name = quoted(column.name)
     if letters_and_digits(column.name) in _NAMES_FOR_CENSORING and (
@@ -76,26 +73,26 @@ def read_events(column: Column, event_values: Sequence[str]) -> Status:
     if not event_values:
         meanings = _yes_or_no(labels)
         if None in meanings:
-            other = np.array([*(meaning is None for meaning in meanings), False])[labels.codes]
+            other = labels.where([meaning is None for meaning in meanings])
             raise InputError(
                 f"Column {name} is not coded 0/1, TRUE/FALSE or yes/no: it has "
                 f"{column.cite(other)}. Its values, with their counts, are {labels.tally()}. "
                 "Name those that mean an event with --event-value; all others count as censored."
             )
-        return Status(*_marked(column, labels, list(map(bool, meanings)), "censored"))
+        return _indicator(column, labels, meanings, "censored", notes), None
 
-    codes = sorted({code for typed in event_values for code in _named(column, labels, typed)})
+    codes = sorted({code for typed in event_values for code in _find_values(column, labels, typed)})
     chosen = [labels.names[code] for code in codes]
     note = f"In column {name}, {' or '.join(map(quoted, chosen))} is the event"
     note += f"; counted as censored: {others}." if (others := labels.tally(codes)) else "."
+    notes += [*labels.notes, note]
     is_event = [at in codes for at in range(len(labels.names))]
-    event, notes = _marked(column, labels, is_event, "censored")
-    return Status(event, (*labels.notes, note, *notes), joined_names(chosen))
+    return _indicator(column, labels, is_event, "censored", notes), joined_names(chosen)
 
 
-def _named(column: Column, labels: Labels, typed: str) -> list[int]:
-    """One value or several, unless a cell is spelt so, commas and all."""
-    whole = fold(typed) in map(fold, distinct_cells(column)[1])
+def _find_values(column: Column, labels: Labels, typed: str) -> list[int]:
+    """The labels in a comma-separated list. Text that equals a cell is one value, commas or not."""
+    whole = fold(typed) in map(fold, column.distinct()[1])
     codes = []
     for value in [typed] if whole else names_in(typed) or [typed]:
         if (code := labels.find(value)) is None:
@@ -108,7 +105,7 @@ def _named(column: Column, labels: Labels, typed: str) -> list[int]:
     return codes
 
 
-def read_censorings(column: Column) -> Status:
+def read_censorings(column: Column, notes: list[str]) -> Floats:
     """From CDISC's coding: 0 is the event, and a positive code is not."""
     column = replace(column, stored=None)
     labels, name = read_labels(column), quoted(column.name)
@@ -117,7 +114,7 @@ def read_censorings(column: Column) -> Status:
         for label, meaning in zip(labels.names, _yes_or_no(labels), strict=True)
     ]
     if None in meanings:
-        other = np.array([*(meaning is None for meaning in meanings), False])[labels.codes]
+        other = labels.where([meaning is None for meaning in meanings])
         raise InputError(
             f"Column {name} has {column.cite(other)}, but --censored needs 0 for "
             f"an event and a positive whole number for a censoring. Its values, with their "
@@ -128,8 +125,7 @@ def read_censorings(column: Column) -> Status:
             f"Column {name} was given to --censored, so 0 counts as the event and 1 as censored, "
             f"though its name does not say so. If 1 is the event, use --event {name}."
         )
-    censored, notes = _marked(column, labels, list(map(bool, meanings)), "events")
-    return Status(1 - censored, notes)
+    return 1 - _indicator(column, labels, meanings, "events", notes)
 
 
 def _yes_or_no(labels: Labels) -> list[bool | None]:
@@ -138,33 +134,33 @@ def _yes_or_no(labels: Labels) -> list[bool | None]:
     return list(map(truth, labels.names))
 
 
-def _marked(
-    column: Column, labels: Labels, marks: list[bool], otherwise: str
-) -> tuple[Floats, tuple[str, ...]]:
+def _indicator(
+    column: Column, labels: Labels, marks: Sequence[bool | None], otherwise: str, notes: list[str]
+) -> Floats:
     """1, 0 or NaN for each row. Where every value is a mark, as in Y or blank, a blank is 0."""
     values = np.array([*marks, np.nan], dtype=np.float64)[labels.codes]
     if not (marks and all(marks) and labels.missing.any()):
-        return values, ()
+        return values
     only = f"Column {quoted(column.name)} holds only {quoted_list(labels.names)}"
-    if not (blank := blanks(column) & labels.missing).any():
+    if not (blank := np.strings.strip(column.text()) == "").any():
         warn(
             f"{only} and missing values: {column.cite(labels.missing)}. If those mean no, empty "
             "the cells. Leaving their rows out would bias every result."
         )
-        return values, ()
-    note = (
+        return values
+    notes.append(
         f"{only}, so a blank means no: {counted(int(blank.sum()), 'row')} counted as {otherwise}."
     )
-    return np.where(blank, 0.0, values), (note,)
+    return np.where(blank, 0.0, values)
 
 
-def totals_rows(table: Table, time: Column, arms: Labels) -> Bools:
+def totals_rows(table: RawTable, time: Column, arms: Labels) -> Bools:
     """Closing rows that are in no arm, and are called a total or add up the times above them."""
     found = np.zeros(len(table), bool)
     sizes = np.bincount(arms.codes + 1)[arms.codes + 1]
     closing = [at for at in range(len(table))[-5:] if arms.missing[at] or sizes[at] == 1]
     if closing:
-        times, called = parse_numbers(time).values, summary_rows(table)
+        times, called = parse_numbers(time)[0], summary_rows(table)
         for at in closing:
             adds_up = at >= 5 and np.isclose(times[at], np.nansum(times[:at]), rtol=1e-3)
             found[at] = at in called or adds_up

@@ -7,7 +7,7 @@ import pytest
 
 from dcprog import DCProgWarning
 from dcprog.tables._csv_out import csv_bytes, predictions_csv
-from dcprog.tables._table import read_table
+from dcprog.tables._reading import read_table
 
 
 def written(cell):

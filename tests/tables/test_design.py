@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from dcprog import DCProgWarning, InputError
-from dcprog.tables import Columns, read_table, read_trial
+from dcprog.tables import ColumnRoles, read_table, read_trial
 
 pytestmark = pytest.mark.filterwarnings("error::dcprog.DCProgWarning")
 
-COLUMNS = Columns("days", "arm", ("age", "sex", "marker"), event="died")
+COLUMNS = ColumnRoles("days", "arm", ("age", "sex", "marker"), event="died")
 
 
 def trial(n=120, arms=("A", "B"), seed=0, **more):
@@ -125,9 +125,7 @@ def test_known_chances(read, labels, arms, given, expected):
         ([1, -2], {"weights": "z"}, "negative weights: '-2' in row 3"),
         ([1, None], {"weights": "z"}, "--weights.*missing in rows 3, 5"),
         ([1, "heavy"], {"weights": "z"}, "'heavy' in row 3"),
-        ([0], {"weights": "z"}, "0 throughout arm 'A'"),
         (["a", "b", None], {"cluster": "z"}, "--cluster.*missing in rows 4, 7"),
-        (["a"], {"cluster": "z"}, "one cluster"),
         ([1], {"cluster": "arm"}, "both --treatment and --cluster"),
         ([1], {"adjust": ("age",)}, "both --covariates and --adjust"),
         ([1, 2, "<5"], {"adjust": ("z",)}, "'<5' in row 4"),

@@ -9,7 +9,7 @@ import pytest
 
 from dcprog import DCProgWarning, InputError, _limits
 from dcprog.tables._covariates import read_covariates
-from dcprog.tables._table import read_table
+from dcprog.tables._reading import read_table
 
 CLEAN = pd.DataFrame(
     {

@@ -6,8 +6,8 @@ import pytest
 
 from dcprog import DCProgWarning, InputError, _limits
 from dcprog.tables._covariates import read_covariates
-from dcprog.tables._table import read_table
-from dcprog.tables._trial_file import Columns, read_trial
+from dcprog.tables._reading import read_table
+from dcprog.tables._trial_file import ColumnRoles, read_trial
 from tests.trials import outside_file
 
 pytestmark = pytest.mark.filterwarnings("error::dcprog.DCProgWarning")
@@ -17,7 +17,7 @@ RNG = np.random.default_rng(0)
 TIME = RNG.integers(1, 2000, N)
 EVENT = np.resize([True, False, False], N)
 BASE = {"days": TIME, "died": EVENT * 1, "arm": ["A", "B"], "x": RNG.normal(size=N)}
-COLUMNS = Columns("days", "arm", ("x",), event="died")
+COLUMNS = ColumnRoles("days", "arm", ("x",), event="died")
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_a_clean_trial(table):
     assert trial.X["x"].tolist() == BASE["x"].tolist()
     assert trial.X["Grade"].dtype == "category"
     assert trial.X["Grade"].tolist()[:2] == ["I", "II"] and np.isnan(trial.X["Grade"][2])
-    assert trial.columns == Columns("days", "arm", ("x", "Grade"), "died", arms=("A", "B"))
+    assert trial.columns == ColumnRoles("days", "arm", ("x", "Grade"), "died", arms=("A", "B"))
     assert trial.notes == ()
 
 
@@ -181,9 +181,6 @@ def test_incomplete_rows(table):
         ({"x": RNG.permutation(N) + 1001}, {}, "identifier"),
         ({"x": [f"P-{at}" for at in range(N)]}, {}, "identifier"),
         ({"SUBJID": RNG.permutation(N) * 977}, {"covariates": ("subjid",)}, "identifier"),
-        ({"x": TIME / 365.25}, {}, "follow-up time"),
-        ({"x": np.where(EVENT, "dead", "alive")}, {}, "event indicator"),
-        ({"x": [1, 0]}, {}, "the treatment"),
     ],
 )
 def test_refusals(table, changes, options, message):
@@ -225,9 +222,9 @@ def test_a_plausible_99_is_no_code(table):
 
 @pytest.mark.parametrize("limit", ["MAX_CATEGORIES", "MAX_COVARIATES"])
 def test_limits(table, monkeypatch, limit):
-    monkeypatch.setattr(_limits, limit, 3)
-    with pytest.raises(InputError, match="more than 3.*limit"):
-        read(table(x=list("abcde")))
+    monkeypatch.setattr(_limits, limit, 1)
+    with pytest.raises(InputError, match="more than 1.*limit"):
+        read(table(x=list("abcde"), z=[1, 2]), covariates=("x", "z"))
 
 
 @pytest.mark.parametrize(
@@ -258,7 +255,7 @@ def test_gbsg2_comes_back_as_it_was(tmp_path):
     X, y = load_gbsg2()
     X.assign(time=y["time"], cens=y["cens"]).to_csv(tmp_path / "gbsg2.csv")
     covariates = X.drop(columns="horTh")
-    columns = Columns("time", "horTh", tuple(covariates), event="cens")
+    columns = ColumnRoles("time", "horTh", tuple(covariates), event="cens")
     trial = read_trial(read_table(tmp_path / "gbsg2.csv"), columns)
     assert trial.X.to_dict("list") == covariates.to_dict("list")
     assert trial.y.tolist() == y.tolist()
@@ -268,7 +265,7 @@ def test_gbsg2_comes_back_as_it_was(tmp_path):
 def test_actg175():
     path = outside_file("data/ACTG175.txt")
     names = ("age", "wtkg", "cd40", "cd80", "cd496", "preanti")
-    columns = Columns("days", "arms", names, event="cens", arms=("3", "1"))
+    columns = ColumnRoles("days", "arms", names, event="cens", arms=("3", "1"))
     table = read_table(path, wanted=columns.names)
     trial = read_trial(table, columns)
     expected = pd.read_csv(path, sep=" ").query("arms in (1, 3)")

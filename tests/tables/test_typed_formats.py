@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dcprog import DCProgWarning, InputError
-from dcprog.tables import Columns, read_covariates, read_table, read_trial
+from dcprog.tables import ColumnRoles, read_covariates, read_table, read_trial
 
 pyreadstat = pytest.importorskip("pyreadstat")
 pytestmark = pytest.mark.filterwarnings("error::dcprog.DCProgWarning", "error::RuntimeWarning")
@@ -44,7 +44,7 @@ def write(frame, path, **options):
 
 
 def read(path, *covariates, **columns):
-    return read_trial(read_table(path), Columns("days", "arm", covariates, "DTHFL", **columns))
+    return read_trial(read_table(path), ColumnRoles("days", "arm", covariates, "DTHFL", **columns))
 
 
 def text(path, name, **options):

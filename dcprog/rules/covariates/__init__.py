@@ -1,6 +1,12 @@
-"""Covariates: encoding them, doubting them, and knowing the training patients by them."""
+"""Covariates: their encoding, checks on them, and a fingerprint of the training patients."""
 
 from dcprog.rules.covariates._adjustment import adjustment, adjustment_table
+from dcprog.rules.covariates._checks import (
+    ENOUGH_ROWS,
+    check_training_covariates,
+    warn_if_unlike_training,
+    warn_of_site_codes,
+)
 from dcprog.rules.covariates._dependence import (
     SCREENED_ROWS,
     warn_of_dependence,
@@ -9,10 +15,3 @@ from dcprog.rules.covariates._dependence import (
 from dcprog.rules.covariates._encoding import Covariate, Encoder
 from dcprog.rules.covariates._fingerprint import fingerprint, shares_patients
 from dcprog.rules.covariates._flags import BLANK, flag_level, flag_note, is_mark
-from dcprog.rules.covariates._suspects import (
-    ENOUGH_ROWS,
-    check_not_a_copy,
-    check_training_covariates,
-    warn_if_unlike_training,
-    warn_of_site_codes,
-)

@@ -8,8 +8,8 @@ import pandas as pd
 from dcprog._errors import InputError
 from dcprog._limits import MAX_ADJUST_CATEGORIES, MAX_FEATURE_CELLS
 from dcprog._types import Floats
+from dcprog.rules.covariates._checks import check_training_covariates
 from dcprog.rules.covariates._encoding import Encoder
-from dcprog.rules.covariates._suspects import check_training_covariates
 from dcprog.survival import Trial
 
 
@@ -21,7 +21,7 @@ def adjustment_table(columns: Any) -> Any:
 
 
 def adjustment(columns: Any, trial: Trial) -> tuple[tuple[str, ...], Floats | None]:
-    """Their names, and their standardised values."""
+    """The names of the columns given as `adjust`, and their encoded, standardised values."""
     if columns is None:
         return (), None
     if isinstance(columns, str) or np.shape(columns)[:1] != (len(trial),):

@@ -1,4 +1,4 @@
-"""Signs that the rows are not independent patients. Files and frames are judged alike."""
+"""Signs that the rows are not independent patients. Both files and DataFrames are checked."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -73,8 +73,8 @@ def warn_of_dependence(
                 f"site or group, the intervals are too narrow: give that column with {option}."
             )
             return
-    twins = reduce(_crossed, baseline.values(), np.zeros_like(arm))
-    for groups in (twins, _crossed(twins, pd.factorize(time)[0])):
+    alike = reduce(_crossed, baseline.values(), np.zeros_like(arm))
+    for groups in (alike, _crossed(alike, pd.factorize(time)[0])):
         # Patients who only look alike are in different arms as often as any others.
         if groups.max() >= 10 and _constant_within(groups, arm):
             warn(
@@ -111,7 +111,11 @@ def _assigns_arms(name: str, groups: Ints, arm: Ints) -> bool:
 
 
 def _constant_within(groups: Ints, codes: Ints) -> bool:
-    """Whether nearly all rows of a group share one code, far more often than by chance."""
+    """Whether nearly all rows of a group share one code, far more often than by chance.
+
+    If a share q of m repeated rows agree, each with a chance of at most p, the probability of that
+    is at most exp(−m · KL(q ‖ p)) (Chernoff 1952). Here p is the share of the commonest code.
+    """
     groups, codes = groups[groups >= 0], codes[groups >= 0]
     width = codes.max(initial=0) + 1
     pairs, counts = np.unique(groups * width + codes, return_counts=True)
@@ -122,12 +126,11 @@ def _constant_within(groups: Ints, codes: Ints) -> bool:
     agreeing = int(np.maximum(commonest - 1, 0).sum())
     if not repeats or agreeing < _NEARLY_ALL * repeats:
         return False
-    # Chernoff's bound, with the commonest code's share for the chance that a repeat agrees.
     chance, share = np.bincount(codes).max() / len(codes), agreeing / repeats
     if share <= chance:
         return False
-    surprise = rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)
-    return bool(repeats * surprise > -np.log(_BY_CHANCE))
+    divergence = rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)
+    return bool(repeats * divergence > -np.log(_BY_CHANCE))
 
 
 def _first_repeat(groups: Ints) -> Bools:

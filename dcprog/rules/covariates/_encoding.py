@@ -26,7 +26,7 @@ class Covariate:
 
     @property
     def columns(self) -> list[str]:
-        """Two levels need one column. More get one each, so that the ridge favours none."""
+        """Two levels need one column. More get one each, so that all are penalised alike."""
         if self.levels is None:
             return [self.name]
         kept = self.levels if len(self.levels) > 2 else self.levels[1:]
@@ -51,8 +51,19 @@ class Covariate:
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
+    """Turns a table of covariates into a matrix, as it did for the training data.
+
+    Attributes
+    ----------
+    covariates : tuple of Covariate
+    named : bool
+        Whether the training columns had names, by which new columns are then matched.
+    centre, scale : ndarray of shape (columns,)
+        What `standardise` subtracts and divides by. A category has a column for each level.
+    """
+
     covariates: tuple[Covariate, ...]
-    named: bool  # whether the training columns had names to be matched by
+    named: bool
     centre: Floats
     scale: Floats
 
@@ -65,11 +76,11 @@ class Encoder:
         frame, named = as_table(X)
         widest, most_levels = max_columns or MAX_COVARIATES, max_columns or MAX_CATEGORIES
         _check_width(frame.shape[1], widest)
-        covariates = tuple(_describe(name, frame[name], most_levels) for name in frame.columns)
+        covariates = tuple(_infer_covariate(name, frame[name], most_levels) for name in frame)
         _check_width(sum(len(covariate.columns) for covariate in covariates), widest)
         raw = _encode(covariates, frame)
         low, high = raw.min(axis=0), raw.max(axis=0)
-        # By its standard deviation, a rare indicator would weigh as much as a common one.
+        # Indicators are scaled by their range: a standard deviation would inflate the rare ones.
         two_valued = np.all((raw == low) | (raw == high), axis=0)
         scale = np.where(two_valued, (high - low) / 2, raw.std(axis=0))
         centre = np.where(low == high, low, raw.mean(axis=0))
@@ -187,7 +198,7 @@ def _show(fill: float | str) -> str:
     return repr(fill) if isinstance(fill, str) else f"{fill:g}"
 
 
-def _describe(name: str, column: pd.Series, limit: int) -> Covariate:
+def _infer_covariate(name: str, column: pd.Series, limit: int) -> Covariate:
     present = column.dropna().infer_objects()
     if present.empty:
         raise InputError(f"Covariate {name!r} has no values at all. Leave it out.")

@@ -11,13 +11,13 @@ _BEYOND_CHANCE = 5  # times the matches that new patients would give
 
 
 def fingerprint(raw: Floats, trial: Trial) -> tuple[int, ...]:
-    """The smallest hashes of each kind: a random sample of patients that no reordering changes."""
+    """The smallest hashes of the rows: a sample of patients that is the same in any row order."""
     kept = np.concatenate([np.unique(hashes)[:_KEPT] for hashes in _hashes(raw, trial)])
     return tuple((kept & 0xFFFFFFFF).tolist())
 
 
 def shares_patients(known: tuple[int, ...], raw: Floats, trial: Trial) -> bool:
-    """Whole rows match, or so many baselines that only the endpoint or its unit can be new."""
+    """True if whole rows match, or if covariates and arms match far more often than by chance."""
     rows, baselines = _hashes(raw, trial)
 
     def matches(hashes: np.ndarray) -> int:
@@ -32,7 +32,7 @@ def shares_patients(known: tuple[int, ...], raw: Floats, trial: Trial) -> bool:
 
 
 def _hashes(raw: Floats, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
-    """Of each whole row, and of its baseline: the covariates and the arm."""
+    """A hash of each whole row, and one of its baseline: the covariates and the arm."""
     covariates = _mix(np.zeros(len(trial), dtype=np.uint64), *raw.T)
     return _mix(covariates, trial.time, trial.event, trial.arm), _mix(covariates, trial.arm)
 

@@ -6,23 +6,23 @@ The csv module does the parsing, because pandas pads a short row without saying 
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import compress, islice
-from typing import BinaryIO
 
 import numpy as np
 
 from dcprog._errors import InputError
 from dcprog._types import Ints
 from dcprog._wording import counted, quoted
-from dcprog.tables._column import TEXT, Cells
+from dcprog.tables._column import TEXT, Cells, Column, Notation
+from dcprog.tables._table import RawTable
 from dcprog.tables.formats._encoding import choose_encoding
-from dcprog.tables.formats._grid import (
+from dcprog.tables.formats._source import (
     HEADER_SEARCH_ROWS,
-    Grid,
     Header,
+    Source,
     check_size,
     find_header,
     skipped_notes,
@@ -52,17 +52,15 @@ def _cells_of_any_length() -> Iterator[None]:
 
 
 @_cells_of_any_length()
-def read_delimited(
-    stream: BinaryIO, source: str, wanted: Sequence[str], encoding: str | None
-) -> Grid:
-    content = _read_within_limit(stream, source)
-    encoding, notes = choose_encoding(content, encoding, source)
+def read_delimited(source: Source) -> RawTable:
+    content = _read_within_limit(source)
+    encoding, notes = choose_encoding(content, source)
 
     def lines() -> Iterator[str]:
         return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
 
     sample = _sample(lines())
-    layout = _choose_layout(sample, wanted, source)
+    layout = _choose_layout(sample, source)
     position = layout.header.position
     header = list(layout.top[position])
     while not header[-1].strip():
@@ -75,21 +73,22 @@ def read_delimited(
             next(records)
     except csv.Error as error:
         raise _unbalanced_quote(source, position + 1) from error
-    # Blank names at the end of the header still make room for cells.
-    room = len(layout.top[position])
+    # Blank names at the end of the header can still have cells below them.
+    width = len(layout.top[position])
     if _has_row_names(layout, sample):
-        header, room = ["", *header], room + 1
+        header, width = ["", *header], width + 1
         notes += ("The header is one name short, so the first column was read as row names.",)
-    columns, rows = _read_body(records, len(header), room, layout, source)
-    header += [""] * (room - len(header))
+    cells, rows = _read_body(records, len(header), width, layout, source)
+    header += [""] * (width - len(header))
     notes += skipped_notes(layout.top[:position], rows)
-    usual_mark = _USUAL_MARK.get(layout.separator)
-    return Grid(header, columns, rows, notes, layout.separator, encoding == "utf-8", usual_mark)
+    notation = Notation(usual=_USUAL_MARK.get(layout.separator))
+    columns = [Column(*pair, rows, notation) for pair in zip(header, cells, strict=True)]
+    return RawTable(source.name, columns, notes, layout.separator, encoding == "utf-8")
 
 
-def _read_within_limit(stream: BinaryIO, source: str) -> bytes:
+def _read_within_limit(source: Source) -> bytes:
     content, line_ends = io.BytesIO(), 0
-    while block := stream.read(1 << 22):
+    while block := source.stream.read(1 << 22):
         content.write(block)
         line_ends += block.count(b"\n")
         check_size(source, rows=line_ends - HEADER_SEARCH_ROWS)
@@ -118,7 +117,7 @@ def _records(
     return csv.reader(lines, delimiter=separator, skipinitialspace=skip_spaces, strict=strict)
 
 
-def _choose_layout(sample: list[str], wanted: Sequence[str], source: str) -> _Layout:
+def _choose_layout(sample: list[str], source: Source) -> _Layout:
     if not "".join(sample).strip():
         raise InputError(f"{source} is empty. It needs a header row and one row for each patient.")
     separators = _SEPARATORS
@@ -132,14 +131,14 @@ def _choose_layout(sample: list[str], wanted: Sequence[str], source: str) -> _La
             top = list(_records(sample, separator, padded_quotes, strict=False))
         except csv.Error:
             continue
-        if header := find_header(top, wanted):
+        if header := find_header(top, source.wanted):
             layouts.append(_Layout(separator, padded_quotes, top, header))
     if not layouts:
         raise InputError(f"{source} does not look like a table. Export it again as CSV.")
-    return max(layouts, key=_merit)
+    return max(layouts, key=_layout_rank)
 
 
-def _merit(layout: _Layout) -> tuple[int, bool, bool, float]:
+def _layout_rank(layout: _Layout) -> tuple[int, bool, bool, float]:
     header = layout.header
     names = len(layout.top[header.position])
     body = [row for row in layout.top[header.position + 1 :] if row]
@@ -163,15 +162,15 @@ def _has_row_names(layout: _Layout, sample: list[str]) -> bool:
 
 
 def _read_body(
-    records: Iterator[list[str]], named: int, room: int, layout: _Layout, source: str
+    records: Iterator[list[str]], named: int, width: int, layout: _Layout, source: Source
 ) -> tuple[list[Cells], Ints]:
-    pieces: list[list[Cells]] = [[np.array([], TEXT)] for _ in range(room)]
+    pieces: list[list[Cells]] = [[np.array([], TEXT)] for _ in range(width)]
     row_numbers = [np.array([], np.intp)]
     next_row, total = layout.header.position + 2, 0
     while True:
         batch: list[list[str]] = []
         try:
-            batch.extend(islice(records, max(1, _BATCH_CELLS // room)))
+            batch.extend(islice(records, max(1, _BATCH_CELLS // width)))
         except csv.Error as error:
             raise _unbalanced_quote(source, next_row + len(batch)) from error
         if not batch:
@@ -184,21 +183,21 @@ def _read_body(
         batch = list(compress(batch, filled))
         text = "".join(joined)
         if "\n" in text or "\r" in text:
-            _check_no_swallowed_rows(batch, rows, layout.separator, source)
-        for at in np.flatnonzero(np.fromiter(map(len, batch), int, len(batch)) != room):
-            batch[at] = _resized(batch[at], named, room, layout.header.width, rows[at], source)
+            _check_quotes(batch, rows, layout.separator, source)
+        for at in np.flatnonzero(np.fromiter(map(len, batch), int, len(batch)) != width):
+            batch[at] = _resized(batch[at], named, width, layout.header.width, rows[at], source)
         row_numbers.append(rows)
         for piece, cells in zip(pieces, zip(*batch, strict=True), strict=False):
             piece.append(np.array(cells, TEXT))
     # Popping frees each column's pieces as soon as they are joined.
-    return [np.concatenate(pieces.pop(0)) for _ in range(room)], np.concatenate(row_numbers)
+    return [np.concatenate(pieces.pop(0)) for _ in range(width)], np.concatenate(row_numbers)
 
 
 def _resized(
-    record: list[str], named: int, room: int, usual: int, row: int, source: str
+    record: list[str], named: int, width: int, usual: int, row: int, source: Source
 ) -> list[str]:
     # Even an empty extra cell may have been pushed out by a stray separator, unless all have it.
-    if not named <= len(record) <= max(room, usual) or "".join(record[room:]).strip():
+    if not named <= len(record) <= max(width, usual) or "".join(record[width:]).strip():
         remedy = (
             "Give it a cell for each column (NA where unknown), or delete it if it is not a patient"
             if len(record) < named
@@ -208,13 +207,11 @@ def _resized(
             f"Row {row} of {source}, which starts with {quoted(record[0])}, has "
             f"{counted(len(record), 'cell')}, but the header has {named}. {remedy}."
         )
-    return record[:room] + [""] * (room - len(record))
+    return record[:width] + [""] * (width - len(record))
 
 
-def _check_no_swallowed_rows(
-    batch: list[list[str]], rows: Ints, separator: str, source: str
-) -> None:
-    """Two stray quotes make one cell of all the rows between them."""
+def _check_quotes(batch: list[list[str]], rows: Ints, separator: str, source: Source) -> None:
+    """Refuse two stray quotes, which would make one cell of all the rows between them."""
     for record, row in zip(batch, rows, strict=True):
         for cell in record:
             breaks = len(cell.splitlines()) - 1
@@ -222,7 +219,7 @@ def _check_no_swallowed_rows(
                 raise _unbalanced_quote(source, row)
 
 
-def _unbalanced_quote(source: str, row: int) -> InputError:
+def _unbalanced_quote(source: Source, row: int) -> InputError:
     return InputError(
         f'Row {row} of {source} has a double quote (") that does not close at the end of its '
         'cell. Remove it, or quote the whole cell and write the inner quote twice ("").'

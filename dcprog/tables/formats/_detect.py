@@ -5,30 +5,31 @@ import gzip
 import lzma
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, BinaryIO
 
 from dcprog._errors import InputError
+from dcprog.tables._table import RawTable
 from dcprog.tables.formats._delimited import read_delimited
-from dcprog.tables.formats._grid import Grid
 from dcprog.tables.formats._parquet import read_parquet
 from dcprog.tables.formats._r import read_r
+from dcprog.tables.formats._readstat import read_spss
 from dcprog.tables.formats._sas import read_sas7bdat, read_xport
-from dcprog.tables.formats._spss import read_spss
+from dcprog.tables.formats._source import Source
 from dcprog.tables.formats._stata import read_stata
 from dcprog.tables.formats._workbook import read_workbook
 
-_R_DATA = rb"RD[ABX][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n[0-9]{6}\r?\n"
-_SIGNATURES = {
-    rb"PK\x03\x04": "xlsx",
-    rb"PAR1\x15": "Parquet",
+# Each format's first bytes, and its reader. Any other file is read as text.
+_FORMATS = {
+    "xlsx": (rb"PK\x03\x04", read_workbook),
+    "Parquet": (rb"PAR1\x15", read_parquet),
     # Before Stata 13 a file began with its version, its byte order and a 1.
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "Stata",
-    rb"HEADER RECORD\*{7}LIB": "SAS transport",
-    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
-    rb"\$FL[23]": "SPSS",
-    _R_DATA: "R data",
+    "Stata": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", read_stata),
+    "SAS transport": (rb"HEADER RECORD\*{7}LIB", read_xport),
+    "sas7bdat": (rb"\0{12}\xc2\xea\x81\x60", read_sas7bdat),
+    "SPSS": (rb"\$FL[23]", read_spss),
+    "R data": (rb"RD[ABX][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n[0-9]{6}\r?\n", read_r),
 }
 _COMPRESSED: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -42,41 +43,28 @@ _UNSUPPORTED = {
     rb"ARROW1\0": "a Feather file. Save it as Parquet or CSV",
     rb"%PDF": "a PDF document. Export the table as CSV",
 }
-_WITH_ENCODING = {
-    "Stata": read_stata,
-    "SAS transport": read_xport,
-    "sas7bdat": read_sas7bdat,
-    "SPSS": read_spss,
-}
 
 
-def read_grid(
-    stream: BinaryIO, source: str, wanted: Sequence[str], encoding: str | None, sheet: str | None
-) -> Grid:
-    kind = _format(stream, source)
-    stream.seek(0)
-    if sheet is not None and kind not in ("xlsx", "R data"):
+def read_any_format(source: Source) -> RawTable:
+    kind = _format(source)
+    source.stream.seek(0)
+    if source.sheet is not None and kind not in ("xlsx", "R data"):
         raise InputError(f"--sheet is for Excel workbooks, and {source} is not one. Leave it out.")
     if kind == "text":
-        return read_delimited(stream, source, wanted, encoding)
+        return read_delimited(source)
     try:
-        if kind == "xlsx":
-            return read_workbook(stream, source, wanted, sheet)
-        if kind == "Parquet":
-            return read_parquet(stream, source)
-        if kind == "R data":
-            return read_r(stream, source, wanted, encoding, sheet)
-        return _WITH_ENCODING[kind](stream, source, encoding)
+        return _FORMATS[kind][1](source)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # each library fails on a damaged file in many ways of its own
+    except Exception as error:  # each library raises errors of its own on a damaged file
         raise InputError(
             f"{source} cannot be read as {kind} ({error}). It may be damaged, or of another "
             "format. Export it again, or save it as CSV."
         ) from error
 
 
-def _format(stream: BinaryIO, source: str) -> str:
+def _format(source: Source) -> str:
+    stream = source.stream
     start = stream.read(32)
     for signature, what in _UNSUPPORTED.items():
         if re.match(signature, start):
@@ -85,7 +73,7 @@ def _format(stream: BinaryIO, source: str) -> str:
         if re.match(signature, start):
             stream.seek(0)
             with suppress(OSError, EOFError, zlib.error, lzma.LZMAError), unpacked(stream) as file:
-                if re.match(_R_DATA, file.read(32)):
+                if re.match(_FORMATS["R data"][0], file.read(32)):
                     return "R data"
             raise InputError(f"{source} is compressed. Unpack it first.")
-    return next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, start)), "text")
+    return next((kind for kind, (mark, _) in _FORMATS.items() if re.match(mark, start)), "text")

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from dcprog._errors import InputError
+from dcprog.tables.formats._source import Source
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -29,12 +30,13 @@ def check_encoding(name: str) -> None:
 
 
 def choose_encoding(
-    content: bytes, given: str | None, source: str, *, has_rows: bool = True
+    content: bytes, source: Source, *, has_rows: bool = True
 ) -> tuple[str, tuple[str, ...]]:
     """An encoding that decodes all of the content, and a note if it had to be assumed."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    stated = marked or given or _unmarked_utf16(content[:4096])
+    stated = marked or source.encoding or _unmarked_utf16(content[:4096])
     encoding = codecs.lookup(stated or "utf-8").name
+    notes: tuple[str, ...] = ()
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -43,13 +45,10 @@ def choose_encoding(
         if stated or not _looks_western(content):
             raise InputError(f"{source} is not {encoding} text{where}. {_REMEDY}") from error
         encoding, text = "cp1252", content.decode("cp1252")
-        note = (
+        notes = (
             f"{source} is not UTF-8{where}, so it was read as Windows-1252. "
-            "If accented letters look wrong, name the encoding with --encoding."
+            "If accented letters look wrong, name the encoding with --encoding.",
         )
-        notes: tuple[str, ...] = (note,)
-    else:
-        notes = ()
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
@@ -67,6 +66,6 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _looks_western(content: bytes) -> bool:
-    """Whole words outside ASCII mean another alphabet, and stretches of UTF-8 a mixed file."""
+    """False for whole words outside ASCII (another alphabet), or for a file that is part UTF-8."""
     foreign = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}", content)
     return not foreign and content.decode("utf-8", "ignore").isascii()

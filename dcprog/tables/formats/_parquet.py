@@ -1,15 +1,14 @@
 """Parquet files."""
 
-from typing import BinaryIO
-
 import pandas as pd
 
-from dcprog.tables.formats._grid import Grid, check_size, import_reader
-from dcprog.tables.formats._typed import frame_grid
+from dcprog.tables._table import RawTable
+from dcprog.tables.formats._source import Source, check_size, import_reader
+from dcprog.tables.formats._typed import typed_table
 
 
-def read_parquet(stream: BinaryIO, source: str) -> Grid:
-    file = import_reader("pyarrow.parquet", source).ParquetFile(stream)
+def read_parquet(source: Source) -> RawTable:
+    file = import_reader("pyarrow.parquet", source).ParquetFile(source.stream)
     check_size(source, rows=file.metadata.num_rows, columns=len(file.schema_arrow))
     table = file.read(use_threads=False)
     # Arrow restores only categories of text. pandas notes the others.
@@ -20,4 +19,4 @@ def read_parquet(stream: BinaryIO, source: str) -> Grid:
         # Integers with gaps would become floats, which cannot hold a long identifier.
         column = stored.to_pandas(integer_object_nulls=True)
         columns.append(column.astype("category") if name in categorical else column)
-    return frame_grid(pd.concat(columns, axis=1).set_axis(table.column_names, axis=1))
+    return typed_table(source, pd.concat(columns, axis=1).set_axis(table.column_names, axis=1), {})

@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dcprog._errors import InputError
 from dcprog._wording import fold, quoted, quoted_list
-from dcprog.tables.formats._grid import Grid, check_size, import_reader
-from dcprog.tables.formats._typed import DAY, as_dates, labelled_grid
+from dcprog.tables._table import RawTable
+from dcprog.tables.formats._source import Source, check_size, import_reader
+from dcprog.tables.formats._typed import DAY, as_dates, typed_table
 
 _Attributes = Mapping[str, Any]
 
@@ -30,15 +31,13 @@ class _Labelled:
     labels: Mapping[Any, str]
 
 
-def read_r(
-    stream: BinaryIO, source: str, wanted: Sequence[str], encoding: str | None, sheet: str | None
-) -> Grid:
+def read_r(source: Source) -> RawTable:
     rdata = import_reader("rdata", source)
     with warnings.catch_warnings(action="ignore"):  # about classes such as a tibble's
-        parsed = rdata.parser.parse_data(stream.read())
-        encoding = encoding or parsed.extra.encoding or "utf-8"
+        parsed = rdata.parser.parse_data(source.stream.read())
+        encoding = source.encoding or parsed.extra.encoding or "utf-8"
         content = rdata.conversion.convert(parsed, _CLASSES, default_encoding=encoding)
-    frame, notes = _choose_frame(content, wanted, sheet, source)
+    frame, notes = _choose_frame(content, source)
     if len(frame.names) > len(frame.columns):
         raise InputError(f"{source} has two columns of one name. Rename them with make.unique.")
     columns, labels = {}, {}
@@ -53,19 +52,17 @@ def read_r(
             columns[str(name)] = column
     table = pd.DataFrame(columns)
     check_size(source, rows=len(table), columns=len(columns))
-    return labelled_grid(table, labels, notes)
+    return typed_table(source, table, labels, notes)
 
 
-def _choose_frame(
-    content: Any, wanted: Sequence[str], sheet: str | None, source: str
-) -> tuple[_Frame, tuple[str, ...]]:
+def _choose_frame(content: Any, source: Source) -> tuple[_Frame, tuple[str, ...]]:
     if isinstance(content, _Frame):
         return content, ()
     objects = content if isinstance(content, dict) else {}
     frames = {str(name): one for name, one in objects.items() if isinstance(one, _Frame)}
     if not frames:
         raise InputError(f"{source} holds no data frame. Save the trial as one, with saveRDS.")
-    keys = set(map(fold, wanted))
+    keys, sheet = set(map(fold, source.wanted)), source.sheet
     matches = {name: len(keys & set(map(fold, one.columns))) for name, one in frames.items()}
     most = max(matches.values())
     best = [name for name in frames if (name == sheet if sheet else matches[name] == most)]

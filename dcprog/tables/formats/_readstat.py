@@ -1,4 +1,4 @@
-"""Reading through pyreadstat, for SAS and SPSS."""
+"""SPSS's .sav and .zsav files, and the reader that they share with SAS's: pyreadstat."""
 
 import io
 import re
@@ -6,24 +6,32 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from dcprog import _limits
-from dcprog.tables.formats._grid import Grid, check_size, import_reader
-from dcprog.tables.formats._typed import BYTEWISE, as_dates, decoded, labelled_grid
+from dcprog.tables._table import RawTable
+from dcprog.tables.formats._source import Source, check_size, import_reader
+from dcprog.tables.formats._typed import BYTEWISE, as_dates, decoded_table, typed_table
 
 # From a display format's name to the epoch and the seconds in a unit, if it shows a date.
 Calendar = Callable[[str], tuple[str, int] | None]
 
 
 def format_name(display: str | None) -> str:
-    """DATE for date9."""
+    """A display format's name without its width: "DATE" for "date9."."""
     return re.sub(r"[0-9.]*$", "", (display or "").strip("\0 ").upper())
 
 
-def read_with_readstat(
-    reader: str, content: bytes, source: str, encoding: str | None, calendar: Calendar
-) -> Grid:
+def read_spss(source: Source) -> RawTable:
+    return read_with_readstat("read_sav", source.stream.read(), source, _spss_calendar)
+
+
+def _spss_calendar(name: str) -> tuple[str, int] | None:
+    is_date = "DATE" in name or name in ("YMDHMS", "QYR", "MOYR", "WKYR")
+    return ("1582-10-14", 1) if is_date else None
+
+
+def read_with_readstat(reader: str, content: bytes, source: Source, calendar: Calendar) -> RawTable:
     library = import_reader("pyreadstat", source)
 
-    def read(bytewise: bool) -> Grid:
+    def read(bytewise: bool) -> RawTable:
         # Its own conversions know only some date formats, and not Python's names for encodings.
         options = {"encoding": BYTEWISE if bytewise else None, "disable_datetime_conversion": True}
         function = getattr(library, reader)
@@ -34,12 +42,10 @@ def read_with_readstat(
         for name, display in stated.original_variable_types.items():
             if frame[name].dtype.kind == "f" and (unit := calendar(format_name(display))):
                 frame[name] = as_dates(frame[name], *unit)
-        labels = stated.variable_value_labels
-        if bytewise:
-            return labelled_grid(*decoded(frame, labels, encoding, source))
-        return labelled_grid(frame, labels)
+        make = decoded_table if bytewise else typed_table
+        return make(source, frame, stated.variable_value_labels)
 
-    if encoding is None:
-        with suppress(UnicodeDecodeError, library.ReadstatError):  # it states none, or a wrong one
+    if source.encoding is None:
+        with suppress(UnicodeDecodeError, library.ReadstatError):  # no encoding, or a wrong one
             return read(bytewise=False)
     return read(bytewise=True)

@@ -1,4 +1,4 @@
-"""What the formats share that store names and types, so that nothing is guessed."""
+"""Steps shared by the formats that store each column's name and type."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dcprog._wording import counted, quoted, quoted_list
-from dcprog.tables._column import TEXT, Cells, Stored
+from dcprog.tables._column import TEXT, Cells, Column, Stored
+from dcprog.tables._table import RawTable
 from dcprog.tables.formats._encoding import choose_encoding
-from dcprog.tables.formats._grid import Grid
+from dcprog.tables.formats._source import Source
 
 ValueLabels = Mapping[str, Mapping[Any, str]]  # for each column, the label of each code
 DAY = 86_400
@@ -18,21 +19,8 @@ DAY = 86_400
 BYTEWISE = "ISO-8859-1"
 
 
-def frame_grid(frame: pd.DataFrame, notes: tuple[str, ...] = ()) -> Grid:
-    columns = [column for _, column in frame.items()]
-    return Grid(
-        list(map(str, frame.columns)),
-        list(map(_cells, columns)),
-        np.arange(1, len(frame) + 1),
-        notes,
-        stored=list(map(_stored, columns)),
-    )
-
-
-def decoded(
-    frame: pd.DataFrame, labels: ValueLabels, given: str | None, source: str
-) -> tuple[pd.DataFrame, ValueLabels, tuple[str, ...]]:
-    """Names, cells and labels that were read BYTEWISE, in their own encoding."""
+def decoded_table(source: Source, frame: pd.DataFrame, labels: ValueLabels) -> RawTable:
+    """`typed_table` of names, cells and labels that were read BYTEWISE."""
     texts = [name for name, column in frame.items() if _stored(column) == "text"]
     found = {*frame.columns, *(cell for name in texts for cell in frame[name].dropna().unique())}
     found |= {text for codes in labels.values() for pair in codes.items() for text in pair}
@@ -40,12 +28,14 @@ def decoded(
     foreign = [cell for cell in raw.values() if not cell.isascii()]
     broken = sum(cell.decode(errors="ignore").encode() != cell for cell in foreign)
     notes: tuple[str, ...]
-    if given is None and 0 < broken < len(foreign) / 2:  # a fixed width can cut a letter in two
+    if (
+        source.encoding is None and 0 < broken < len(foreign) / 2
+    ):  # a fixed width can cut a letter in two
         encoding = "utf-8"
         notes = (f"{source} has {counted(broken, 'text')} with a broken letter, read as \ufffd.",)
     else:
         sample = b" ".join([b"", *raw.values()]).replace(b"\0", b"")
-        encoding, notes = choose_encoding(sample, given, source, has_rows=False)
+        encoding, notes = choose_encoding(sample, source, has_rows=False)
     true = {text: cell.decode(encoding, "replace").rstrip("\0") for text, cell in raw.items()}
     for name in texts:
         frame[name] = frame[name].map(true)
@@ -53,10 +43,12 @@ def decoded(
         true[name]: {true.get(code, code): true[label] for code, label in codes.items()}
         for name, codes in labels.items()
     }
-    return frame.rename(columns=true), labels, notes
+    return typed_table(source, frame.rename(columns=true), labels, notes)
 
 
-def labelled_grid(frame: pd.DataFrame, labels: ValueLabels, notes: tuple[str, ...] = ()) -> Grid:
+def typed_table(
+    source: Source, frame: pd.DataFrame, labels: ValueLabels, notes: tuple[str, ...] = ()
+) -> RawTable:
     """Value labels replace their codes. A column is categorical if all its codes have one."""
     replaced = []
     for name, codes in labels.items():
@@ -78,11 +70,13 @@ def labelled_grid(frame: pd.DataFrame, labels: ValueLabels, notes: tuple[str, ..
             )
     if replaced:
         notes += (f"Value labels stand for the codes in {quoted_list(replaced)}.",)
-    return frame_grid(frame, notes)
+    rows = np.arange(1, len(frame) + 1)
+    columns = [Column(str(name), _cells(c), rows, stored=_stored(c)) for name, c in frame.items()]
+    return RawTable(source.name, columns, notes)
 
 
 def as_dates(counts: Any, epoch: str, seconds: int) -> pd.Series:
-    """Counts of `seconds` since `epoch`, as text. pandas' nanoseconds end in the year 2262."""
+    """Counts of `seconds` since `epoch`, as text. pandas' own dates end in the year 2262."""
     elapsed = np.asarray(counts, dtype=np.float64) * seconds
     known = np.abs(elapsed) < 1e15
     moments = np.datetime64(epoch, "s") + np.where(known, elapsed, 0).astype("timedelta64[s]")
@@ -107,10 +101,12 @@ def _cells(column: pd.Series) -> Cells:
         return column.to_numpy().astype(np.float64 if exact else TEXT)
     if isinstance(column.dtype, pd.CategoricalDtype):
         labels = [_cell(label) for label in column.cat.categories]
-        return _narrowed(np.array([*labels, ""], object)[column.cat.codes])
-    if column.dtype == object:
-        return _narrowed(np.array([_cell(value) for value in column], object))
-    return column.astype(str).where(column.notna(), "").to_numpy(object).astype(TEXT)
+        cells = np.array([*labels, ""], object)[column.cat.codes]
+    elif column.dtype == object:
+        cells = np.array([_cell(value) for value in column], object)
+    else:
+        cells = column.astype(str).where(column.notna(), "").to_numpy(object)
+    return cells.astype(TEXT) if pd.api.types.infer_dtype(cells) == "string" else cells
 
 
 def _cell(value: object) -> str | float:
@@ -119,7 +115,3 @@ def _cell(value: object) -> str | float:
     if isinstance(value, float | np.floating | Decimal):
         return float(str(value))
     return value.decode("utf-8", "backslashreplace") if isinstance(value, bytes) else str(value)
-
-
-def _narrowed(cells: Cells) -> Cells:
-    return cells.astype(TEXT) if pd.api.types.infer_dtype(cells) == "string" else cells

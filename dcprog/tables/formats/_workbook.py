@@ -6,18 +6,19 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from itertools import islice
-from typing import Any, BinaryIO
+from itertools import islice, zip_longest
+from typing import Any
 
 import numpy as np
 
 from dcprog._errors import InputError
 from dcprog._wording import fold, quoted, quoted_list, suggestion
-from dcprog.tables._column import TEXT, Cells
-from dcprog.tables.formats._grid import (
+from dcprog.tables._column import TEXT, Column, Notation
+from dcprog.tables._table import RawTable
+from dcprog.tables.formats._source import (
     HEADER_SEARCH_ROWS,
-    Grid,
     Header,
+    Source,
     check_size,
     find_header,
     import_reader,
@@ -27,13 +28,12 @@ from dcprog.tables.formats._grid import (
 _Row = list[str | float]
 
 
-def read_workbook(stream: BinaryIO, source: str, wanted: Sequence[str], sheet: str | None) -> Grid:
-    openpyxl = import_reader("openpyxl", source)
-    _check_is_workbook(stream, source)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+def read_workbook(source: Source) -> RawTable:
+    openpyxl, stream = import_reader("openpyxl", source), source.stream
+    _check_is_workbook(source)
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
         with closing(openpyxl.load_workbook(stream, read_only=True)) as book:
-            title, header = _choose_sheet(book, wanted, sheet, source)
+            title, header = _choose_sheet(book, source)
             several = len(book.worksheets) > 1
             records = list(_records(book[title], source))
             formulas = _formula_cells(book[title]) if _may_hold_formulas(records) else set()
@@ -41,24 +41,23 @@ def read_workbook(stream: BinaryIO, source: str, wanted: Sequence[str], sheet: s
             with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
                 records = list(_records(book[title], source))
                 uncalculated = formulas - _calculated_cells(book[title])
-            _check_calculated(uncalculated, records, header, wanted)
+            _check_calculated(uncalculated, records, header, source.wanted)
 
-    top = _as_text(records[: header.position + 1])
-    rows = [at for at in range(header.position + 1, len(records)) if records[at]]
-    body = [records[at] for at in rows]
-    width = max([len(top[-1]), *map(len, body)])
-    columns = [_column([row[at] if at < len(row) else "" for row in body]) for at in range(width)]
-    numbers = np.array(rows, dtype=np.intp) + 1
-    notes = skipped_notes(top[:-1], numbers)
-    if several and sheet is None:
+    *above, names = _as_text(records[: header.position + 1])
+    rows = np.array([at + 1 for at in range(len(above) + 1, len(records)) if records[at]], np.intp)
+    columns = []
+    for name, *cells in zip_longest(names, *(records[row - 1] for row in rows), fillvalue=""):
+        dtype = TEXT if all(isinstance(cell, str) for cell in cells) else np.dtype(object)
+        columns.append(Column(str(name), np.array(cells, dtype), rows, Notation(usual=None)))
+    notes = skipped_notes(above, rows)
+    if several and source.sheet is None:
         notes = (f"Read the sheet {quoted(title)}.", *notes)
-    names = top[-1] + [""] * (width - len(top[-1]))
-    return Grid(names, columns, numbers, notes, plain_utf8=False, usual_mark=None)
+    return RawTable(source.name, columns, notes, plain_utf8=False)
 
 
-def _check_is_workbook(stream: BinaryIO, source: str) -> None:
+def _check_is_workbook(source: Source) -> None:
     """Other formats are zip archives too."""
-    with zipfile.ZipFile(stream) as archive:
+    with zipfile.ZipFile(source.stream) as archive:
         parts = set(archive.namelist())
         if "xl/workbook.bin" in parts:
             what = "a binary Excel workbook (xlsb)"
@@ -73,10 +72,8 @@ def _check_is_workbook(stream: BinaryIO, source: str) -> None:
     raise InputError(f'{source} is {what}. Save it as "Excel Workbook (.xlsx)" or as CSV.')
 
 
-def _choose_sheet(
-    book: Any, wanted: Sequence[str], sheet: str | None, source: str
-) -> tuple[str, Header]:
-    titles = [page.title for page in book.worksheets]
+def _choose_sheet(book: Any, source: Source) -> tuple[str, Header]:
+    titles, sheet = [page.title for page in book.worksheets], source.sheet
     chosen = [title for title in titles if sheet is None or fold(title) == fold(sheet)]
     if not chosen:
         raise InputError(
@@ -86,7 +83,7 @@ def _choose_sheet(
     headers = {}
     for title in chosen:
         top = _as_text(list(islice(_records(book[title], source), HEADER_SEARCH_ROWS)))
-        if header := find_header(top, wanted):
+        if header := find_header(top, source.wanted):
             headers[title] = header
     if not headers:
         raise InputError(f"{source} has no table in {quoted_list(chosen)}: every cell is empty.")
@@ -105,7 +102,7 @@ def _sheet_rows(page: Any) -> Iterator[Any]:
     return page.iter_rows()
 
 
-def _records(page: Any, source: str) -> Iterator[_Row]:
+def _records(page: Any, source: Source) -> Iterator[_Row]:
     for count, cells in enumerate(_sheet_rows(page)):
         row = [_value(cell) for cell in cells]
         while row and isinstance(row[-1], str) and not row[-1].strip():
@@ -165,9 +162,3 @@ def _as_text(records: list[_Row]) -> list[list[str]]:
         [cell if isinstance(cell, str) else repr(cell).removesuffix(".0") for cell in row]
         for row in records
     ]
-
-
-def _column(cells: _Row) -> Cells:
-    if all(isinstance(cell, str) for cell in cells):
-        return np.array(cells, TEXT)
-    return np.array(cells, object)

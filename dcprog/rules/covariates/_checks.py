@@ -1,4 +1,4 @@
-"""Covariates that would spoil a rule in silence: copies of the outcome, and wild values."""
+"""Checks on covariates: copies of the outcome or the treatment, outliers and changed units."""
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ from dcprog.survival import Trial
 
 ENOUGH_ROWS = 20  # with fewer, two columns can agree by chance
 _SAMPLE_ROWS = 5_000
-_INFLATION = 3  # of a standard deviation, by the most extreme 1% at each end
-_FAR, _FAR_FOR_MOST = 20, 3  # standard deviations; by Chebyshev, the training median is under 1.5
+_INFLATION = 3  # times that the most extreme 1% at each end may multiply a standard deviation
+# In standard deviations. By Chebyshev's inequality, the training rows' median is under 1.5.
+_FAR, _FAR_FOR_MOST = 20, 3
 
 
 def check_training_covariates(X: object, encoder: Encoder, trial: Trial) -> None:
@@ -24,7 +25,7 @@ def check_training_covariates(X: object, encoder: Encoder, trial: Trial) -> None
             _warn_of_outliers(covariate.name, values[~np.isnan(values)])
         else:
             values = column.to_numpy(dtype=object)
-        check_not_a_copy(covariate.name, values, trial.time, trial.event, trial.arm)
+        _check_not_a_copy(covariate.name, values, trial.time, trial.event, trial.arm)
         _warn_if_missing_by_outcome(covariate.name, pd.isna(values), trial.event)
 
 
@@ -37,7 +38,7 @@ def warn_of_site_codes(X: object) -> None:
             )
 
 
-def check_not_a_copy(name: str, values: np.ndarray, time: Floats, event: Bools, arm: Ints) -> None:
+def _check_not_a_copy(name: str, values: np.ndarray, time: Floats, event: Bools, arm: Ints) -> None:
     known = np.flatnonzero(~pd.isna(values))[:: max(1, len(values) // _SAMPLE_ROWS)]
     if len(known) < ENOUGH_ROWS:
         return
@@ -61,7 +62,7 @@ def _copy_error(name: str, what: str) -> InputError:
 
 
 def _warn_if_missing_by_outcome(name: str, missing: Bools, event: Bools) -> None:
-    """As a cause of death is."""
+    """A cause of death, for example, is missing just for those who did not die."""
     rarest = min(missing.sum(), (~missing).sum(), event.sum(), (~event).sum())
     if rarest >= 5 and abs(np.corrcoef(missing, event)[0, 1]) > 0.9:
         warn(

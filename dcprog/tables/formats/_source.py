@@ -1,10 +1,11 @@
-"""What every format's reader returns, and the steps that they share."""
+"""What every format's reader is given, and the steps that they share."""
 
 import importlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,21 +13,22 @@ from dcprog import _limits
 from dcprog._errors import InputError
 from dcprog._types import Ints
 from dcprog._wording import counted, fold, in_rows
-from dcprog.tables._column import Cells, Stored
 
 HEADER_SEARCH_ROWS = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
-    header: Sequence[str]
-    columns: Sequence[Cells]
-    rows: Ints
-    notes: tuple[str, ...] = ()
-    separator: str | None = None  # of a text file
-    plain_utf8: bool = True  # False for what Excel writes, and so will probably open
-    usual_mark: str | None = "."  # for decimals; None where either is common
-    stored: Sequence[Stored] | None = None  # for each column, in a format that has types
+@dataclass(frozen=True)
+class Source:
+    """An open file, with the user's options for reading it. In a message it shows its name."""
+
+    stream: BinaryIO
+    name: str
+    wanted: Sequence[str]  # the columns that will be used
+    encoding: str | None
+    sheet: str | None
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def find_header(top: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header |
 
 
 def skipped_notes(above: Sequence[Sequence[str]], rows: Ints) -> tuple[str, ...]:
-    """What was passed over: title rows above the header, and empty rows among the data."""
+    """Notes on what was skipped: title rows above the header, and empty rows among the data."""
     notes = []
     if titles := [at + 1 for at, row in enumerate(above) if "".join(row).strip()]:
         notes.append(f"The header is in row {len(above) + 1}; skipped {in_rows(titles)} above it.")
@@ -66,7 +68,7 @@ def skipped_notes(above: Sequence[Sequence[str]], rows: Ints) -> tuple[str, ...]
     return tuple(notes)
 
 
-def check_size(source: str, *, rows: int = 0, columns: int = 0) -> None:
+def check_size(source: Source, *, rows: int = 0, columns: int = 0) -> None:
     if rows > _limits.MAX_ROWS:
         raise InputError(
             f"{source} has more than {_limits.MAX_ROWS:,} rows, which is the limit. "
@@ -79,7 +81,7 @@ def check_size(source: str, *, rows: int = 0, columns: int = 0) -> None:
         )
 
 
-def import_reader(module: str, source: str) -> ModuleType:
+def import_reader(module: str, source: Source) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
