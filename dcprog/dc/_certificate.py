@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dcprog._types import Floats
+from dcprog.dc._extrapolation import may_extrapolate
 from dcprog.dc._interfaces import Program
-from dcprog.dc._leaps import may_leap
 from dcprog.dc._run import Iteration, Run
 from dcprog.dc._settings import Settings
 
@@ -18,19 +18,46 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Certificate:
-    """`failures` has one sentence for each check that failed, naming the iteration."""
+    """The checks of a run, as `Result.certify` returns them.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every check passed.
+    failures : tuple of str
+        One sentence for each check that failed, naming the iteration.
+    residual : float
+        The stationarity residual at the last point.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from dcprog.dc import DCA, DCProgram
+    >>> x = cp.Variable()
+    >>> certificate = DCA().solve(DCProgram(x**4, x**2), start=2).certify()
+    >>> certificate.passed, certificate.failures
+    (True, ())
+    """
 
     failures: tuple[str, ...]
-    residual: float  # the stationarity residual at the last point
+    residual: float
     _rows: tuple[dict[str, Any], ...] = field(repr=False)
     _measures: tuple[str, ...] = field(repr=False)
 
     @property
     def passed(self) -> bool:
+        """Whether every check passed."""
         return not self.failures
 
     def table(self) -> pd.DataFrame:
-        """One row for each subproblem."""
+        """What was measured of each subproblem.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each subproblem: its `iteration` and `piece`, whether it was `chosen`, its
+            `sample_size`, a column for each measure, and whether it `passed`.
+        """
         columns = ["iteration", "piece", "chosen", "sample_size", *self._measures, "passed"]
         return pd.DataFrame(self._rows, columns=columns)
 
@@ -45,12 +72,12 @@ def certify_run(
     for k, (record, counts) in enumerate(zip(run.history, run.schedule, strict=False)):
         sample = program if counts is None else program.sampled(counts)
         size = program.n_rows if counts is None else int(counts.sum())
-        if counts is None and may_leap(program, settings, run.history[:k]):
+        if counts is None and may_extrapolate(program, settings, run.history[:k]):
             before, after = (program.pieces(point).min() for point in (previous, record.anchor))
             previous = record.anchor if after <= before or _close(after, before) else previous
         faults = list(_loop_faults(sample, settings, record, previous, size))
         for piece, candidate in zip(record.active, record.candidates, strict=True):
-            subproblem = sample.subproblem(piece, record.anchor, settings.rho, settings.split)
+            subproblem = sample.subproblem(piece, record.anchor, settings.fixed_rho, settings.split)
             measures = checker.measure(sample, piece, subproblem, candidate)
             own = [f"piece {piece}: {fault}" for fault in checker.faults(measures)]
             place = {"iteration": k, "piece": piece, "chosen": piece == record.chosen}
@@ -89,7 +116,9 @@ def _loop_faults(
         yield f"the chosen piece {record.chosen} is not in the active set"
         return
     reached = np.array([sample.pieces(candidate).min() for candidate in record.candidates])
-    merit = reached + np.sum((record.candidates - record.anchor) ** 2, axis=1) / (2 * settings.rho)
+    merit = reached + np.sum((record.candidates - record.anchor) ** 2, axis=1) / (
+        2 * settings.fixed_rho
+    )
     chosen = record.active.index(record.chosen)
     if not _close(merit[chosen], merit.min()):
         best = record.active[int(merit.argmin())]

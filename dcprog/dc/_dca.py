@@ -1,74 +1,114 @@
 """The optimiser: Algorithm 1 from several starts."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
-import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solution import Solution
 
-from dcprog._errors import InputError, check_choice, check_count, warn
-from dcprog._parallel import check_jobs, run_all
+from dcprog._errors import InputError, check_choice, warn
+from dcprog._parallel import run_all
 from dcprog.dc._interfaces import Program, Statement
 from dcprog.dc._loop import descend, stationarity
 from dcprog.dc._result import Result, Start, doubt_about
 from dcprog.dc._run import Run, Status
 from dcprog.dc._schedules import Schedule, choose_schedule
-from dcprog.dc._settings import Settings
-from dcprog.dc.general import DCProgram, Infeasible, Unbounded
+from dcprog.dc._settings import Settings, check_run
 
 # Near a minimum the objective's error is about the residual squared, so this ranks the starts.
 _SCREENING_TOL = 1e-3
 _MEETING_TOL = 1e-2  # by here, starts that share a basin have come close
 
 
+@runtime_checkable
+class SelfSolving(Protocol):
+    """A program that brings its own descent, as `DCProgram` does."""
+
+    def minimise(
+        self, settings: Settings, seed: int | None, n_jobs: int | None, start: Any
+    ) -> Result: ...
+
+
 class DCA(Settings):
     """The sampling-based difference-of-convex algorithm, with ε-active pieces.
 
+    It minimises min_j (g_j − h_j). An iteration replaces h_j by its tangent for each piece within
+    ε of the lowest, minimises that convex majorant plus ‖x − x_k‖²/2ρ, and takes the best solution.
+    Give it to a `TreatmentRule` as `optimizer`, or `solve` a `DCProgram` with it.
+
     Parameters
     ----------
-    split : "tight" or "paper"
-        Convexify the active piece by itself, or use the printed decomposition.
-    schedule : "auto", "full", "geometric" or "paper"
-        How the index set grows. "auto" samples geometrically where that is faster.
-    solver : "clarabel" or "newton"
-        What solves each subproblem.
-    rho : float
-        The proximal term is ‖β − β^ν‖²/2ρ. At the default, a DCProgram's steps are fitted to its
-        own scale and lengthened; any other ρ gives it the printed steps.
-    epsilon : float
+    split : {"tight", "paper"}, default "tight"
+        For a treatment rule: convexify the active piece by itself, or use the paper's split.
+    schedule : {"auto", "full", "geometric", "paper"}, default "auto"
+        For a treatment rule: how the sample grows. "auto" is geometric from 1,000 patients on.
+    solver : {"clarabel", "newton"}, default "clarabel"
+        What solves each subproblem. "newton" is for treatment rules only.
+    rho : float or None, default 1000
+        ρ of the proximal term. With None, a treatment rule takes 1000, and a `DCProgram` takes
+        steps that are fitted to its scale and lengthened by a line search. With a number other than
+        the default, it takes the textbook's steps.
+    epsilon : float, default 1e-5
         Pieces within ε of the lowest are active.
-    n_starts : int
-        All starts run to a loose tolerance, and the best goes on to `tol`.
-    tol : float
+    n_starts : int, default 5
+        The number of starting points. The best run is returned.
+    tol : float, default 1e-6
         Stop when the stationarity residual on the full sample is this small.
-    max_iter : int
+    max_iter : int, default 500
         Iterations allowed to each start.
-    max_active : int
-        A cap on the ε-active pieces. Exactly active ones are never dropped.
-    increment : int, optional
-        Rows drawn in each iteration by the paper's schedule (default: a tenth of all), or the
+    max_active : int, default 3
+        The most ε-active pieces to try. Exactly active ones are never dropped.
+    increment : int or None, default None
+        Rows drawn in each iteration by the paper's schedule (by default a tenth of all), or the
         first sample of the geometric one.
-    plain : bool
-        Plain DCA, for a DCProgram: printed steps along the first of the lowest pieces alone.
+    plain : bool, default False
+        For a `DCProgram`: the textbook's steps, along the first of the lowest pieces alone.
+
+    References
+    ----------
+    Cui, Liu, Shen, Qi and Chen, Learning Robust Treatment Rules for Censored Data, Algorithm 1.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from dcprog.dc import DCA, DCProgram
+    >>> x = cp.Variable()
+    >>> result = DCA().solve(DCProgram(g=x**4 / 4, h=x**2 / 2), start=0.1)
+    >>> print(f"{result.objective:.2f} at {x.value:.2f}")
+    -0.25 at 1.00
     """
 
     def solve(
         self,
-        program: Statement | DCProgram,
+        program: Statement | SelfSolving,
         *,
         start: Any = None,
         random_state: int | None = 0,
         n_jobs: int | None = None,
     ) -> Result:
-        """Minimise `program`. A run that did not converge, or a failed start, gives a warning.
+        """Minimise a program, and set its variables' `.value` to the answer.
 
-        For a DCProgram, `start` is an array or a {variable: value} dictionary, and replaces the
-        random starts. The variables' `.value` is set to the answer.
+        Parameters
+        ----------
+        program : DCProgram
+        start : array or {variable: value}, optional
+            One point to start from, in place of the random ones.
+        random_state : int or None, default 0
+            Seeds the random starts.
+        n_jobs : int, optional
+            Processes to share the starts among; -1 for all cores. It does not change the result.
+
+        Returns
+        -------
+        Result
+            The best start's run. If it did not converge, there is a `DCProgWarning` too.
+
+        Raises
+        ------
+        InputError
+            If the program is shown to be infeasible or unbounded.
         """
-        _check_run(random_state, n_jobs)
-        if isinstance(program, DCProgram):
+        if isinstance(program, SelfSolving):
             result = program.minimise(self, random_state, n_jobs, start)
         elif isinstance(program, Statement):
             result = minimise(program, self, random_state, n_jobs, start)
@@ -82,49 +122,36 @@ class DCA(Settings):
         return result
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings, for scikit-learn's `clone` and searches."""
-        return {name: getattr(self, name) for name in asdict(self)}
+        """The settings, for scikit-learn's `clone` and searches.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Has no effect, as no setting is an estimator.
+
+        Returns
+        -------
+        dict
+            Each setting's value, by name.
+        """
+        return dict(vars(self))
 
     def set_params(self, **params: Any) -> Self:
-        """Change settings in place, as scikit-learn expects. A refused value changes nothing."""
+        """Change settings in place, as scikit-learn expects. A refused value changes nothing.
+
+        Parameters
+        ----------
+        **params
+            New values, by the names of the settings.
+
+        Returns
+        -------
+        self
+        """
         for name in params:
             check_choice("A setting of DCA", name, tuple(self.get_params()))
         vars(self).update(vars(replace(self, **params)))
         return self
-
-
-def solve_problem(
-    problem: cp.Problem,
-    *,
-    start: Any = None,
-    random_state: int | None = 0,
-    n_jobs: int | None = None,
-    **settings: Any,
-) -> float:
-    """`problem.solve(method="dcprog")`. Values that the variables hold are the first start."""
-    _check_run(random_state, n_jobs)
-    if str(settings.get("solver")).upper() == cp.CLARABEL:
-        del settings["solver"]
-    optimizer, program = DCA().set_params(**settings), DCProgram.from_problem(problem)
-    worst = np.inf if isinstance(problem.objective, cp.Minimize) else -np.inf
-    try:
-        result = program.minimise(optimizer, random_state, n_jobs, start, warm=True)
-    except (Infeasible, Unbounded) as error:
-        ending = (cp.INFEASIBLE, worst) if isinstance(error, Infeasible) else (cp.UNBOUNDED, -worst)
-        problem.unpack(Solution(*ending, {}, {}, {}))
-        return ending[1]
-    status = cp.OPTIMAL if result.status is Status.CONVERGED else cp.USER_LIMIT
-    values = {variable.id: variable.value for variable in problem.variables()}
-    problem.unpack(Solution(status, result.objective, values, {}, {"result": result}))
-    if doubt := doubt_about(result):
-        warn(doubt)
-    return float(problem.value)
-
-
-def _check_run(random_state: int | None, n_jobs: int | None) -> None:
-    check_jobs(n_jobs)
-    if random_state is not None:
-        check_count("random_state", random_state, minimum=0)
 
 
 def minimise(
@@ -134,8 +161,9 @@ def minimise(
     n_jobs: int | None,
     start: Any = None,
 ) -> Result:
-    """`DCA.solve`, with no warning."""
-    settings = replace(settings)  # the result outlives a later set_params
+    """`DCA.solve`, with no warning. Starts run to a loose tolerance, and the best goes on."""
+    check_run(seed, n_jobs)
+    settings = settings.resolved()  # a copy, so the result outlives a later set_params
     program = statement.prepare(settings, start)
     start_rng, sample_rng = np.random.default_rng(seed).spawn(2)
     name, n_rows = choose_schedule(settings.schedule, program.n_rows), program.n_rows
@@ -147,7 +175,7 @@ def minimise(
     going = list(range(len(runs)))
     if width := getattr(program, "basin_width", 0.0):
         runs = run_all(partial(advance, max(settings.tol, _MEETING_TOL)), runs, n_jobs, "Starts")
-        going = _leaders(program, runs, width)
+        going = _distinct_starts(program, runs, width)
     screen = partial(advance, max(settings.tol, _SCREENING_TOL))
     screened = iter(run_all(screen, [runs[k] for k in going], n_jobs, "Starts"))
     runs = [next(screened) if k in going else run for k, run in enumerate(runs)]
@@ -173,7 +201,7 @@ def minimise(
     )
 
 
-def _leaders(program: Program, runs: list[Run], width: float) -> list[int]:
+def _distinct_starts(program: Program, runs: list[Run], width: float) -> list[int]:
     """The starts that have not come within `width`, relative, of a better one that goes on."""
     leaders: list[int] = []
     for k in sorted(range(len(runs)), key=lambda k: _rank(program, runs[k])):

@@ -6,8 +6,8 @@ from time import perf_counter
 import numpy as np
 
 from dcprog._types import Floats, Ints
+from dcprog.dc._extrapolation import extrapolate, may_extrapolate
 from dcprog.dc._interfaces import Program
-from dcprog.dc._leaps import leap, may_leap
 from dcprog.dc._run import Iteration, Run, Status
 from dcprog.dc._settings import Settings
 
@@ -15,7 +15,7 @@ _ROUNDING = 1e-12
 
 
 def descend(program: Program, settings: Settings, tol: float, run: Run) -> Run:
-    point, history, rho = run.point, list(run.history), settings.rho  # Step 1
+    point, history, rho = run.point, list(run.history), settings.fixed_rho  # Step 1
     known = None  # the full sample's pieces at `point`, if the last iteration left them
     for counts in islice(run.schedule, len(history), settings.max_iter):  # Step 2
         began = perf_counter()
@@ -24,8 +24,8 @@ def descend(program: Program, settings: Settings, tol: float, run: Run) -> Run:
         values = sample.pieces(point) if known is None else known
         if counts is None and program.residual(point, lowest_pieces(values)) <= tol:
             return Run(point, run.schedule, tuple(history), Status.CONVERGED)
-        if counts is None and may_leap(program, settings, history):  # not in the paper
-            point, values = leap(program, history, values)
+        if counts is None and may_extrapolate(program, settings, history):  # not in the paper
+            point, values = extrapolate(program, history, values)
 
         # Step 4: solve one proximal subproblem for each ε-active piece.
         active = active_pieces(values, settings.epsilon, settings.max_active)

@@ -11,17 +11,30 @@ from dcprog.dc._schedules import Schedule
 
 @dataclass(frozen=True)
 class SolverStats:
-    """How one subproblem was solved."""
+    """How one subproblem was solved.
+
+    Attributes
+    ----------
+    solver, status : str
+        The solver's name, and its own word for how it ended.
+    solved : bool
+        Whether the solution was accepted.
+    iterations, rows : int
+        The solver's iterations, and the rows that it was given.
+    seconds : float
+    """
 
     solver: str
-    status: str  # the solver's own word
+    status: str
     solved: bool
     iterations: int
-    rows: int  # the rows that the solver was given
+    rows: int
     seconds: float
 
 
 class Status(StrEnum):
+    """Why a run stopped. Each member equals its name in lower case, such as "converged"."""
+
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration_limit"
     SOLVER_FAILURE = "solver_failure"
@@ -43,15 +56,34 @@ class ReadOnlyArrays:
 
 @dataclass(frozen=True, eq=False)
 class Iteration(ReadOnlyArrays):
-    """One pass of the outer loop, from `anchor` to `point`."""
+    """One pass of the outer loop, from `anchor` to `point`.
+
+    Attributes
+    ----------
+    sample_size : int
+        The rows that it saw.
+    anchor, point : ndarray of shape (n_variables,)
+        Where it began and ended.
+    active : tuple of int
+        The ε-active pieces, lowest first.
+    candidates : ndarray of shape (n_active, n_variables)
+        The solution of each one's subproblem.
+    solves : tuple of SolverStats
+        How each was solved.
+    chosen : int
+        The piece whose candidate was taken.
+    objective : float
+        The value at `point`, on this iteration's sample.
+    seconds : float
+    """
 
     sample_size: int
     anchor: Floats
-    active: tuple[int, ...]  # the ε-active pieces, lowest first
-    candidates: Floats  # one subproblem's solution for each active piece
+    active: tuple[int, ...]
+    candidates: Floats
     solves: tuple[SolverStats, ...]
-    chosen: int  # the piece whose candidate was taken
-    objective: float  # at `point`, on this iteration's sample
+    chosen: int
+    objective: float
     seconds: float
 
     @property

@@ -1,11 +1,14 @@
 """The algorithm's settings, and their allowed ranges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from dcprog._errors import InputError, check_choice, check_count, check_positive
+from dcprog._parallel import check_jobs
 from dcprog.dc._schedules import SCHEDULES
 
 SOLVERS = ("clarabel", "newton")
+_DEFAULT_RHO = 1000.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,7 +16,7 @@ class Settings:
     split: str = "tight"
     schedule: str = "auto"
     solver: str = "clarabel"
-    rho: float = 1000.0
+    rho: float | None = _DEFAULT_RHO
     epsilon: float = 1e-5
     n_starts: int = 5
     tol: float = 1e-6
@@ -26,7 +29,7 @@ class Settings:
         check_choice("split", self.split, ("tight", "paper"))
         check_choice("schedule", self.schedule, SCHEDULES)
         check_choice("solver", self.solver, SOLVERS)
-        check_positive("rho", self.rho)
+        check_positive("rho", self.fixed_rho)
         check_positive("epsilon", self.epsilon, or_zero=True)
         check_positive("tol", self.tol)
         for name in ("n_starts", "max_iter", "max_active"):
@@ -35,3 +38,18 @@ class Settings:
             check_count("increment", self.increment)
         if not isinstance(self.plain, bool):
             raise InputError(f"plain must be True or False; got {self.plain!r}.")
+
+    @property
+    def fixed_rho(self) -> float:
+        """The ρ of the textbook's steps: `rho`, or 1000 if that is None."""
+        return _DEFAULT_RHO if self.rho is None else self.rho
+
+    def resolved(self) -> Self:
+        """A copy with the defaults filled in, as a treatment rule runs and stores them."""
+        return replace(self, rho=self.fixed_rho)
+
+
+def check_run(random_state: int | None, n_jobs: int | None) -> None:
+    check_jobs(n_jobs)
+    if random_state is not None:
+        check_count("random_state", random_state, minimum=0)

@@ -14,7 +14,7 @@ from dcprog.dc._certificate import Certificate
 from dcprog.dc._result import Result
 from dcprog.dc._run import Status
 from dcprog.dc.general._majorant import Majorant, Step
-from dcprog.dc.general._program import OwnProgram
+from dcprog.dc.general._program import CompiledProgram
 
 # Each measure is a share of the objective's size, or of a row's: the least or most allowed.
 _FAULTS = {
@@ -28,7 +28,7 @@ _FAULTS = {
 
 def certify(result: Result, history: tuple[Step, ...], second_solver: str | None) -> Certificate:
     program = result.program
-    assert isinstance(program, OwnProgram)
+    assert isinstance(program, CompiledProgram)
     solver = second_solver.lower() if isinstance(second_solver, str) else second_solver or "scs"
     check_choice("second_solver", solver, tuple(name.lower() for name in cp.installed_solvers()))
     rows, failures = [], []
@@ -53,17 +53,13 @@ def certify(result: Result, history: tuple[Step, ...], second_solver: str | None
 
 
 def _measure(majorant: Majorant, step: Step, solution: Floats, solver: str) -> dict[str, float]:
-    program, view, prices = majorant.program, majorant.view, step.terms.prices
+    program, view, prices = majorant.program, majorant.view, step.data.prices
     at, soft = program.at, program.soft
     size = _size(program, solution) + view.unit + float(prices @ view.sizes[soft])
 
     def outside(x: Floats) -> float:
         point = at(x)
-        sizes = (
-            view.sizes
-            + point.magnitudes
-            + np.max(np.abs(x - step.anchor) / view.radius) * view.sizes
-        )
+        sizes = (1 + np.max(np.abs(x - step.anchor) / view.radius)) * view.sizes + point.magnitudes
         return float(np.max((point.excess / sizes)[program.hard], initial=0))
 
     def gap(x: Floats) -> Floats:
@@ -80,16 +76,10 @@ def _measure(majorant: Majorant, step: Step, solution: Floats, solver: str) -> d
         signs = all(room[node.rows].min() >= 0 for node in program.graph.nodes if node.needs_nonneg)
         return bool(signs and np.isfinite(rows).all() and np.all(rows[program.is_domain] <= 0))
 
-    way, base = solution - step.anchor, step.terms.base
+    way, base = solution - step.anchor, step.data.base
     offsets = view.radius * np.random.default_rng(0).standard_normal((4, len(way)))
-    probes = [
-        solution,
-        step.anchor,
-        step.anchor - way,
-        solution + way,
-        *(base + offsets),
-        *(base - 1e-3 * offsets),
-    ]
+    probes = [solution, step.anchor, step.anchor - way, solution + way]
+    probes += [*(base + offsets), *(base - 1e-3 * offsets)]
     other = majorant.cone_program.solve_again(solver)
     lower = np.inf if other is None else majorant.level(at(solution)) - majorant.level(at(other))
     before, after = (
@@ -106,13 +96,13 @@ def _measure(majorant: Majorant, step: Step, solution: Floats, solver: str) -> d
     }
 
 
-def _record_faults(program: OwnProgram, step: Step, previous: Floats) -> Iterator[str]:
+def _record_faults(program: CompiledProgram, step: Step, previous: Floats) -> Iterator[str]:
     if not np.array_equal(step.anchor, previous):
         yield "it does not start where the iteration before it ended"
     yield from _wrong_objective(program, step.point, step.objective)
 
 
-def _end_faults(program: OwnProgram, result: Result) -> Iterator[str]:
+def _end_faults(program: CompiledProgram, result: Result) -> Iterator[str]:
     if result.history:
         first, last = result.history[0].anchor, result.history[-1].point
         if np.any(np.abs(result.point - last) > 2e-8 * np.abs(first - last)):
@@ -125,13 +115,13 @@ def _end_faults(program: OwnProgram, result: Result) -> Iterator[str]:
         yield f"the run did not converge (its status: {result.status})"
 
 
-def _wrong_objective(program: OwnProgram, x: Floats, claimed: float) -> Iterator[str]:
+def _wrong_objective(program: CompiledProgram, x: Floats, claimed: float) -> Iterator[str]:
     true = program.sense * _true_pieces(program, x).min()
     if not abs(true - claimed) <= 1e-9 * (_size(program, x) + program.natural_unit):
         yield f"the objective is {true:.10g}, not {claimed:.10g}"
 
 
-def _true_pieces(program: OwnProgram, x: Floats) -> Floats:
+def _true_pieces(program: CompiledProgram, x: Floats) -> Floats:
     with program.variables.borrowed(x):
         values = program.g.value - np.array(
             [piece.value for piece in program.h.values()], dtype=float
@@ -140,5 +130,5 @@ def _true_pieces(program: OwnProgram, x: Floats) -> Floats:
     return np.where(np.isnan(values), program.pieces(x), values)
 
 
-def _size(program: OwnProgram, x: Floats) -> float:
+def _size(program: CompiledProgram, x: Floats) -> float:
     return program.at(x).gross + 1e-5 * abs(program.offset)

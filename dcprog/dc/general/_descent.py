@@ -8,11 +8,11 @@ import numpy as np
 from dcprog.dc._loop import active_pieces
 from dcprog.dc._run import Status
 from dcprog.dc._settings import Settings
-from dcprog.dc.general import _shortcuts as shortcuts
-from dcprog.dc.general._evidence import Ending, has_run_off, pieces_that_meet, rough_part
+from dcprog.dc.general import _searches as searches
+from dcprog.dc.general._evidence import FinishedRun, has_run_off, nonsmooth_part, pieces_that_meet
 from dcprog.dc.general._majorant import Step
-from dcprog.dc.general._prices import underpriced
-from dcprog.dc.general._program import OwnProgram, Spot
+from dcprog.dc.general._penalties import underpriced
+from dcprog.dc.general._program import CompiledProgram, Iterate
 from dcprog.dc.general._stepper import Move, Stepper
 
 _LEAST_STIFFNESS = 1e-8
@@ -24,27 +24,24 @@ _MOST_PIECES = 20
 
 class Descent(Stepper):
     def __init__(
-        self, program: OwnProgram, settings: Settings, start: Spot, level: float, seed: int
+        self, program: CompiledProgram, settings: Settings, start: Iterate, level: float, seed: int
     ) -> None:
         super().__init__(program, settings, start, level)
-        self.start, self.rng, self.forecast = (
-            start,
-            np.random.default_rng(seed),
-            shortcuts.Forecast(),
-        )
+        self.start, self.rng = start, np.random.default_rng(seed)
+        self.anderson = searches.Anderson()
         self.history: list[Step] = []
         self.residual, self.began = np.inf, perf_counter()
         self.stretch = 1.0  # how far to look for other tangents; it grows while none is feasible
 
-    def run(self) -> Ending:
+    def run(self) -> FinishedRun:
         tol, max_iter = self.settings.tol, self.settings.max_iter
         for _ in range(3 * max_iter + 100):  # some rounds take no step
-            move = self._forecast_move() or self.move(self._active(), self.here.x)
+            move = self._extrapolated_move() or self.move(self._active(), self.here.x)
             if not move.usable:
                 if self._retry():
                     continue
                 return self._end(Status.SOLVER_FAILURE, move)
-            if self.flees(move) and self.prices.lift(
+            if self.flees(move) and self.penalties.increase(
                 underpriced(move.majorant, move.candidate), 10
             ):
                 continue
@@ -69,22 +66,22 @@ class Descent(Stepper):
         active = active_pieces(self.here.levels / unit, settings.epsilon, settings.max_active)
         return active[:1] if settings.plain else active
 
-    def _forecast_move(self) -> Move | None:
+    def _extrapolated_move(self) -> Move | None:
         if self.textbook or not self.program.concave.nnz:
             return None
-        if (base := self.forecast.guess(self.here.x, self.program.span(self.here.x))) is None:
+        if (base := self.anderson.guess(self.here.x, self.program.span(self.here.x))) is None:
             return None
         move = next(self.trials([base]), None)
         helped = move is not None and self.progress(move.candidate) > self.settings.tol
-        self.forecast.judge(helped)
+        self.anderson.judge(helped)
         return move if helped else None
 
-    def _extend(self, move: Move) -> Spot:
+    def _extend(self, move: Move) -> Iterate:
         if self.textbook:
             return move.candidate
-        return shortcuts.search(self.program, self.view, move.candidate, self.prices)
+        return searches.search(self.program, self.view, move.candidate, self.penalties)
 
-    def _take(self, move: Move, reached: Spot) -> None:
+    def _take(self, move: Move, reached: Iterate) -> None:
         majorant, now = move.majorant, perf_counter()
         step = Step(
             sample_size=1,
@@ -97,13 +94,13 @@ class Descent(Stepper):
             seconds=now - self.began,
             reached=reached.x,
             violation=float(reached.excess.max()),
-            terms=majorant.terms,
+            data=majorant.data,
         )
         self.history.append(step)
-        self.forecast.note(majorant.terms.base, move.candidate.x)
-        if self.prices.lift(underpriced(majorant, move.candidate), 1.5):
-            self.forecast.forget()
-        self.prices.follow(reached)
+        self.anderson.note(majorant.data.base, move.candidate.x)
+        if self.penalties.increase(underpriced(majorant, move.candidate), 1.5):
+            self.anderson.forget()
+        self.penalties.follow(reached)
         if self.length(move.candidate) < 100:  # a longer step would outrun its frame
             self.stiffness = max(self.stiffness / 10, _LEAST_STIFFNESS)
         self.began = now
@@ -123,32 +120,26 @@ class Descent(Stepper):
         """A steep split, or a small ρ, makes every printed step short, even on a slope."""
         program, x, candidate = self.program, self.here.x, move.candidate
         free = Stepper(program, Settings(), self.here, 1.0)
-        free.prices = self.prices
+        free.penalties = self.penalties
         if free.progress(free.move((move.majorant.piece,), x).candidate) > 10 * self.settings.tol:
             return False
-        further = shortcuts.search(program, self.view, candidate, self.prices)
+        further = searches.search(program, self.view, candidate, self.penalties)
         if self.progress(further) <= self.settings.tol:
             return True
-        if len(program.h) == 1 and not rough_part(program):
+        if len(program.h) == 1 and not nonsmooth_part(program):
             return False
         # The search may have crossed a kink. This bounds the slope that remains on our side of it.
         turn = program.tangents.at(candidate.x, x)[1] - move.majorant.slopes
-        slope = (
-            np.abs(program.both(move.majorant.piece) @ turn)
-            + np.abs(candidate.x - x) / self.settings.rho
-        )
+        slope = np.abs(program.both(move.majorant.piece) @ turn)
+        slope += np.abs(candidate.x - x) / self.settings.fixed_rho
         return slope @ program.span(x) <= self.settings.tol * min(
             program.natural_unit, self.view.unit
         )
 
     def _look_closer(self) -> bool:
         """Solve more exactly, if the solver's error could hide a fall or a failed constraint."""
-        program, here, view, self.forecast = (
-            self.program,
-            self.here,
-            self.view,
-            shortcuts.Forecast(),
-        )
+        program, here, view = self.program, self.here, self.view
+        self.anderson = searches.Anderson()
         closest = 1 / program.span(here.x).max() if self.textbook else _CLOSEST
         if self.zoom * _ZOOM >= closest:
             closer = program.view(here, _ZOOM * view.radius)
@@ -161,22 +152,20 @@ class Descent(Stepper):
                 self.look(here, self.zoom * _ZOOM)
                 return True
         was_careful, self.careful = self.careful, True
-        return program.cones.block.are_curved and not was_careful
+        return program.cones.are_curved and not was_careful
 
     def _at_stall(self, stalled: Move) -> Status | None:
         """Take a step that other tangents offer, or raise prices. Otherwise the run has ended."""
         fails = self.view.fails(self.here)[self.program.soft]
         self.stretch = 2 * self.stretch if fails.any() else 1.0
-        can_rise, least = self.prices.lift(fails, 10), self._least_gain()
+        can_rise, least = self.penalties.increase(fails, 10), self._least_gain()
         if not self.settings.plain and len(self.history) < self.settings.max_iter:
             self.careful = self.textbook
             for move in self._escapes(stalled):
-                if (
-                    self.gain(move.candidate) > 0
-                    and self.gain(reached := self._extend(move)) > least
-                ):
+                reached = self._extend(move) if self.gain(move.candidate) > 0 else self.here
+                if self.gain(reached) > least:
                     self._take(move, reached)
-                    self.forecast.forget()
+                    self.anderson.forget()
                     return None
         if can_rise:
             return None
@@ -184,12 +173,12 @@ class Descent(Stepper):
 
     def _escapes(self, stalled: Move) -> Iterator[Move]:
         program, here, zoom = self.program, self.here, self.zoom
-        if rough_part(program):
-            yield from self.trials(shortcuts.beside_kinks(program, self.view, self.rng), stalled)
+        if nonsmooth_part(program):
+            yield from self.trials(searches.beside_kinks(program, self.view, self.rng), stalled)
         if self.textbook:
             return
         if program.concave.nnz and here.gross > _COARSE * self.size():
-            yield from self.trials(shortcuts.downhill(program, self.view), stalled)
+            yield from self.trials(searches.downhill(program, self.view), stalled)
         self.look(here, 1.0)
         meeting = pieces_that_meet(program, self.view, self.settings.tol)
         for piece in dict.fromkeys([*meeting, *np.argsort(here.levels)[:_MOST_PIECES].tolist()]):
@@ -197,7 +186,8 @@ class Descent(Stepper):
                 yield move
         if program.concave.nnz:
             yield from self.trials(
-                shortcuts.farther(program, self.view, self.prices, self.stretch, self.rng), stalled
+                searches.farther(program, self.view, self.penalties, self.stretch, self.rng),
+                stalled,
             )
         self.look(here, zoom)
 
@@ -205,7 +195,7 @@ class Descent(Stepper):
         scale = min(self.view.unit / 100, _COARSE * self.size())
         return _REAL_GAIN * max(self.size(), scale) + 10 * self.rounding()
 
-    def _end(self, status: Status, move: Move, beyond: Spot | None = None) -> Ending:
+    def _end(self, status: Status, move: Move, beyond: Iterate | None = None) -> FinishedRun:
         untried = None
         if status is Status.CONVERGED:
             epsilon = self.settings.epsilon * self.textbook
@@ -214,7 +204,7 @@ class Descent(Stepper):
                     other = self.move((piece,), self.here.x)
                     descends = not other.usable or self.gain(other.candidate) > self._least_gain()
                     untried = piece if descends else None
-        return Ending(
+        return FinishedRun(
             start=self.start,
             view=self.view,
             history=tuple(self.history),

@@ -11,7 +11,7 @@ from scipy import sparse
 from dcprog._types import Floats
 from dcprog.dc._run import Status
 from dcprog.dc.general._majorant import Step
-from dcprog.dc.general._program import OwnProgram, Spot, View
+from dcprog.dc.general._program import CompiledProgram, Iterate, Neighbourhood
 from dcprog.dc.general.model import Node, NoTangent, Tangents, find_kink
 
 # Times every size in the program. A fall out to the first is evidence, and is still clear of
@@ -22,36 +22,36 @@ _KINK_REACH = 100  # times tol: slow iterates stop that far short of their limit
 
 
 @dataclass(frozen=True, eq=False)
-class Ending:
-    start: Spot
-    view: View
+class FinishedRun:
+    start: Iterate
+    view: Neighbourhood
     history: tuple[Step, ...]
     status: Status
     residual: float
     subproblems: int
     failure: str | None  # the solver's word, if the last solve failed
     untried: int | None  # a piece that is active here, and leads further down
-    beyond: Spot | None  # a feasible point too far out, or too low, to go on from
+    beyond: Iterate | None  # a feasible point too far out, or too low, to go on from
 
 
-def horizon(program: OwnProgram, start: Spot) -> Floats:
+def horizon(program: CompiledProgram, start: Iterate) -> Floats:
     """For each variable, a size far beyond that at which any term meets its row's constant."""
     return _FAR * np.maximum(program.span(start.x), program.reach)
 
 
-def has_run_off(program: OwnProgram, start: Spot, point: Spot) -> bool:
+def has_run_off(program: CompiledProgram, start: Iterate, point: Iterate) -> bool:
     return bool(np.any(np.abs(point.x) > _FARTHEST / _FAR * horizon(program, start)))
 
 
-def falls_without_end(program: OwnProgram, ending: Ending) -> str | None:
+def falls_without_end(program: CompiledProgram, run: FinishedRun) -> str | None:
     """Words for feasible points along which the objective falls and does not level off."""
-    edge = horizon(program, ending.start)
-    passed = (program.at(s.point) for s in ending.history if np.any(np.abs(s.point) > edge))
-    beyond, inner = next(passed, ending.beyond), ending.view.point.x
-    if beyond is None or ending.status is Status.CONVERGED:
+    edge = horizon(program, run.start)
+    passed = (program.at(s.point) for s in run.history if np.any(np.abs(s.point) > edge))
+    beyond, inner = next(passed, run.beyond), run.view.point.x
+    if beyond is None or run.status is Status.CONVERGED:
         return None
-    if beyond is not ending.beyond or np.array_equal(beyond.x, inner):
-        inner = ending.start.x
+    if beyond is not run.beyond or np.array_equal(beyond.x, inner):
+        inner = run.start.x
     far, way = beyond.x, beyond.x - inner
     reach = max(1.0, 1 / np.max(np.abs(way) / edge))
     paths = {
@@ -71,25 +71,25 @@ def falls_without_end(program: OwnProgram, ending: Ending) -> str | None:
     return None
 
 
-def is_lost_in_rounding(program: OwnProgram, ending: Ending) -> bool:
+def is_lost_in_rounding(program: CompiledProgram, run: FinishedRun) -> bool:
     """Whether the run stopped only because its numbers no longer resolve the objective."""
-    point, graph = ending.view.point, program.graph
+    point, graph = run.view.point, program.graph
     gross = point.gross
-    fall = ending.start.level - point.level
-    if gross > 1e6 * max(ending.start.gross, program.natural_unit) and fall < 1e-9 * gross:
+    fall = run.start.level - point.level
+    if gross > 1e6 * max(run.start.gross, program.natural_unit) and fall < 1e-9 * gross:
         return True
-    way = point.x - ending.start.x
-    if np.any(np.abs(way) > 1e6 * program.span(ending.start.x)):  # a valley may be too narrow here
+    way = point.x - run.start.x
+    if np.any(np.abs(way) > 1e6 * program.span(run.start.x)):  # a valley may be too narrow here
         on = program.at(point.x + 1e-3 * way)
         is_lower = point.level - on.level > max(1e-5 * fall, 1e-12 * gross)
-        if is_lower and not ending.view.fails(on, 1e-12).any():
+        if is_lower and not run.view.fails(on, 1e-12).any():
             return True
     terms = graph.magnitudes @ np.abs(point.z)
     poles = [node for node in _replaced(program, 0, program.hard.start) if node.has_pole]
     return any(np.any(point.rows[node.rows] < 1e-9 * terms[node.rows]) for node in poles)
 
 
-def blurred_part(program: OwnProgram, view: View) -> str | None:
+def cancelling_constraint(program: CompiledProgram, view: Neighbourhood) -> str | None:
     """A DC constraint that may bind, and whose terms cancel so far that a solver cannot see it."""
     point, x, rows = view.point, view.point.x, np.r_[program.soft]
     rows = rows[point.values[rows] > -1e-6 * point.magnitudes[rows]]
@@ -106,7 +106,7 @@ def blurred_part(program: OwnProgram, view: View) -> str | None:
     return list(program.constraints)[blurred[0]] if len(blurred) else None
 
 
-def rough_part(program: OwnProgram) -> tuple[str, str] | None:
+def nonsmooth_part(program: CompiledProgram) -> tuple[str, str] | None:
     """The name of a part whose replaced terms may have a kink, and that of the atom."""
     for node in _replaced(program, 0, len(program.sign)):
         if kink := find_kink(node.written):
@@ -114,7 +114,7 @@ def rough_part(program: OwnProgram) -> tuple[str, str] | None:
     return None
 
 
-def cut_part(program: OwnProgram, view: View, tol: float) -> str | None:
+def part_on_domain_edge(program: CompiledProgram, view: Neighbourhood, tol: float) -> str | None:
     """A part whose replaced terms' domain ends here. There even geo_mean has a kink."""
     rows, margins = view.point.rows, _KINK_REACH * tol * view.frame.spread
     for top in _replaced(program, 0, len(program.sign)):
@@ -128,22 +128,21 @@ def cut_part(program: OwnProgram, view: View, tol: float) -> str | None:
     return None
 
 
-def pieces_that_meet(program: OwnProgram, view: View, tol: float, epsilon: float = 0) -> list[int]:
+def pieces_that_meet(
+    program: CompiledProgram, view: Neighbourhood, tol: float, epsilon: float = 0
+) -> list[int]:
     """The other pieces within ε of the lowest, or that to first order get there near the point."""
     levels, x = view.point.levels, view.point.x
     if len(levels) == 1:
         return []
     lowest, rows = int(levels.argmin()), slice(1, program.hard.start)
-    slopes = (sparse.csr_array(program.tangents.at(x, x)[1]) + program.kept[:, : len(x)])[
-        rows
-    ].toarray()
-    meets = levels - levels[lowest] - epsilon <= np.abs(slopes - slopes[lowest]) @ (
-        _KINK_REACH * tol * view.radius
-    )
+    slopes = sparse.csr_array(program.tangents.at(x, x)[1]) + program.kept[:, : len(x)]
+    slopes, reach = slopes[rows].toarray(), _KINK_REACH * tol * view.radius
+    meets = levels - levels[lowest] - epsilon <= np.abs(slopes - slopes[lowest]) @ reach
     return [int(j) for j in np.flatnonzero(meets) if j != lowest]
 
 
-def _replaced(program: OwnProgram, first: int, last: int) -> list[Node]:
+def _replaced(program: CompiledProgram, first: int, last: int) -> list[Node]:
     """The outermost atoms that tangents replace in these rows."""
     used = np.bincount(program.concave[first:last].indices, minlength=program.concave.shape[1])
     return [node for node in program.graph.nodes if used[node.columns].any()]

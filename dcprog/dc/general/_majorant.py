@@ -1,4 +1,8 @@
-"""One subproblem: the convex terms, tangents for the concave ones, slacks, and a proximal term."""
+"""One subproblem: the convex terms, tangents for the concave ones, slacks, and a proximal term.
+
+With ĥ for the tangent of h, it minimises g − ĥ + Σ τ_i s_i + ‖x − x_k‖²/2ρ, subject to the convex
+constraints, g_i − ĥ_i ≤ s_i and s ≥ 0 (Lipp and Boyd 2016).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +13,14 @@ import numpy as np
 
 from dcprog._types import Floats
 from dcprog.dc._run import Iteration, SolverStats
-from dcprog.dc.general._program import OwnProgram, Spot, View
+from dcprog.dc.general._program import CompiledProgram, Iterate, Neighbourhood
 from dcprog.dc.general.model import ConeProgram
 
 _DEAREST = 1e4  # times the cost's unit: what a slack of a row's own size may cost
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class SubproblemData:
     """With the anchor and a piece, this fixes a subproblem."""
 
     base: Floats  # where the tangents are taken: the anchor, or a point that promised more
@@ -31,43 +35,43 @@ class Step(Iteration):
 
     reached: Floats
     violation: float  # the most by which a constraint fails there
-    terms: Terms
+    data: SubproblemData
 
     @property
     def point(self) -> Floats:
         return self.reached
 
 
+@dataclass(eq=False)
 class Majorant:
-    def __init__(
-        self,
-        program: OwnProgram,
-        view: View,
-        terms: Terms,
-        piece: int,
-        tangents: tuple[Floats, Any],
-    ) -> None:
-        self.program, self.view, self.terms, self.piece = program, view, terms, piece
-        self.anchor, (self._heights, self.slopes) = view.point.x, tangents
+    program: CompiledProgram
+    view: Neighbourhood
+    data: SubproblemData
+    piece: int
+    heights: Floats  # of the tangents, at the anchor
+    slopes: Any
+
+    @property
+    def anchor(self) -> Floats:
+        return self.view.point.x
 
     @classmethod
-    def of(cls, program: OwnProgram, step: Step, piece: int) -> "Majorant":
+    def of(cls, program: CompiledProgram, step: Step, piece: int) -> "Majorant":
         with np.errstate(all="ignore"):
-            view = program.view(program.at(step.anchor), step.terms.radius)
-            return cls(
-                program, view, step.terms, piece, program.tangents.at(step.terms.base, step.anchor)
-            )
+            view = program.view(program.at(step.anchor), step.data.radius)
+            tangents = program.tangents.at(step.data.base, step.anchor)
+        return cls(program, view, step.data, piece, *tangents)
 
-    def rows(self, point: Spot) -> Floats:
+    def rows(self, point: Iterate) -> Floats:
         """Each row's convex stand-in, which lies above it."""
-        tangents = self._heights + self.slopes @ (point.x - self.anchor)
+        tangents = self.heights + self.slopes @ (point.x - self.anchor)
         return self.program.kept @ point.z + self.program.constant + tangents
 
-    def level(self, point: Spot) -> float:
+    def level(self, point: Iterate) -> float:
         """The value, less the program's offset."""
         rows, step = self.rows(point), point.x - self.anchor
-        slacks = self.terms.prices @ np.maximum(rows[self.program.soft], 0)
-        return float(rows[0] + rows[1 + self.piece] + slacks + self.terms.stiffness @ step**2 / 2)
+        slacks = self.data.prices @ np.maximum(rows[self.program.soft], 0)
+        return float(rows[0] + rows[1 + self.piece] + slacks + self.data.stiffness @ step**2 / 2)
 
     def value(self, point: Floats) -> float:
         with np.errstate(all="ignore"):
@@ -78,23 +82,23 @@ class Majorant:
 
     @cached_property
     def cone_program(self) -> ConeProgram:
-        program, view, terms = self.program, self.view, self.terms
+        program, view, data = self.program, self.view, self.data
         first, n = program.hard.start, program.graph.n
         both = program.both(self.piece)
         cost = program.kept_by_column @ both
         cost[:n] += both @ self.slopes
-        dearest = np.max(terms.prices * view.sizes[program.soft], initial=0)
-        unit = max(view.unit, dearest / _DEAREST, np.max(terms.stiffness * view.radius**2))
+        dearest = np.max(data.prices * view.sizes[program.soft], initial=0)
+        unit = max(view.unit, dearest / _DEAREST, np.max(data.stiffness * view.radius**2))
         return ConeProgram(
             program.cones,
             view.frame,
             cost / unit,
-            terms.stiffness / unit,
+            data.stiffness / unit,
             self.slopes[first:],
-            (program.constant + self._heights)[first:],
+            (program.constant + self.heights)[first:],
             view.sizes[first:],
             program.equal.stop - first,
-            terms.prices / unit,
+            data.prices / unit,
         )
 
     def problem(self) -> cp.Problem:
@@ -102,7 +106,7 @@ class Majorant:
         program = self.program
         step = program.variables.flat() - self.anchor
         cost = cp.sum(self._stated([0, 1 + self.piece], step)) + program.offset
-        cost += self.terms.stiffness @ cp.square(step) / 2
+        cost += self.data.stiffness @ cp.square(step) / 2
         convex = [given for given in program.constraints.values() if given.is_dcp()]
         own = [k for k, given in enumerate(program.constraints.values()) if not given.is_dcp()]
         rows = np.flatnonzero(np.isin(program.source, own))
@@ -111,7 +115,7 @@ class Majorant:
             limits.append(self._stated(hard, step) <= 0)
         if len(soft := rows[rows >= program.soft.start]):
             slack = cp.Variable(len(soft), name="slack", nonneg=True)
-            cost += self.terms.prices @ slack
+            cost += self.data.prices @ slack
             limits.append(self._stated(soft, step) <= slack)
         return cp.Problem(cp.Minimize(cost), limits)
 
@@ -119,7 +123,7 @@ class Majorant:
         program, graph = self.program, self.program.graph
         kept = program.kept[rows]
         linear = kept[:, : graph.n]
-        at_anchor = linear @ self.anchor + (program.constant + self._heights)[rows]
+        at_anchor = linear @ self.anchor + (program.constant + self.heights)[rows]
         total = linear @ step + self.slopes[rows] @ step + at_anchor
         for node in graph.nodes:
             if (weights := kept[:, node.columns]).nnz:

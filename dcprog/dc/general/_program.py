@@ -9,29 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from dcprog._types import Bools, Floats
-from dcprog.dc.general.model import (
-    Cones,
-    Frame,
-    Graph,
-    Node,
-    Point,
-    Portable,
-    Scales,
-    Tangents,
-    Variables,
-    as_rows,
-    domain_of,
-    limits_of,
-)
+from dcprog.dc.general import model
+from dcprog.dc.general.model import Cones, Frame, Graph, Node, Portable, Scales, Tangents, Variables
 
 FEASIBLE = 1e-8  # a row may fail by this share of its size
 ROUNDING = 4e-15
 
 
 @dataclass(frozen=True, eq=False)
-class Spot(Point):
+class Iterate:
     """A point, and the program's rows there."""
 
+    x: Floats
+    z: Floats  # x, and then the output of every atom
+    rows: Floats  # of the graph
     values: Floats
     excess: Floats  # by how much each fails; zero for the objective's
     magnitudes: Floats  # the sum of each one's terms' sizes, which sets the error of rounding
@@ -41,22 +32,22 @@ class Spot(Point):
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Neighbourhood:
     """The program's sizes within `radius` of a point."""
 
-    point: Spot
+    point: Iterate
     radius: Floats
     frame: Frame
     sizes: Floats  # of each row
     unit: float  # of the objective
 
-    def fails(self, point: Spot, share: float = FEASIBLE) -> Bools:
+    def fails(self, point: Iterate, share: float = FEASIBLE) -> Bools:
         """Which rows fail at a point near by, by more than this share of their size."""
         allowed = share * self.sizes + ROUNDING * point.magnitudes
         return point.excess > np.where(allowed < np.inf, allowed, 0)
 
 
-class OwnProgram(Portable):
+class CompiledProgram(Portable):
     """Minimise min_j (g − h_j), where g may hold concave terms too, under DC constraints.
 
     The rows are g, each −h_j, the affine equalities, the convex inequalities, and the `soft` ones,
@@ -76,9 +67,9 @@ class OwnProgram(Portable):
         self.constraints = constraints
         sides = [side for given in constraints.values() for side in given.args]
         functions = [g, *h.values(), *sides] if with_domains else []
-        self.domains = [limit for limit in domain_of(functions) if limit.is_dcp()]
-        limits = [*constraints.values(), *(c for v in variables for c in limits_of(v))]
-        stated = [rows for limit in limits + self.domains if (rows := as_rows(limit))]
+        self.domains = [limit for limit in model.domain_of(functions) if limit.is_dcp()]
+        limits = [*constraints.values(), *(c for v in variables for c in model.limits_of(v))]
+        stated = [rows for limit in limits + self.domains if (rows := model.as_rows(limit))]
         self.graph = Graph(self.variables, [g, *h.values(), *(rows for rows, _ in stated)])
         self._sort_rows([equal for _, equal in stated], n_stated=len(limits))
         self._scales = Scales(self.graph)
@@ -88,10 +79,8 @@ class OwnProgram(Portable):
     def _sort_rows(self, equal: list[bool], n_stated: int) -> None:
         graph, count = self.graph, 1 + len(self.h)
         roots = graph.roots[count:]
-        objective, rows = (
-            np.concatenate(graph.roots[:count]),
-            np.concatenate([np.arange(0), *roots]),
-        )
+        objective = np.concatenate(graph.roots[:count])
+        rows = np.concatenate([np.arange(0), *roots])
         # A large constant would only cost digits.
         shared = graph.constant[objective[1:]].max()
         self.offset = float(graph.constant[objective[0]] - shared)
@@ -103,9 +92,7 @@ class OwnProgram(Portable):
         has_convex, has_concave = ((side * bends > 0).sum(axis=1) > 0 for side in (1, -1))
         is_equal, constant = np.array(equal, dtype=bool)[source], graph.constant[rows]
         is_fixed = (np.diff(terms.indptr) == 0) | np.isinf(constant)
-        self.is_contradictory = bool(
-            np.any(is_fixed & np.where(is_equal, constant != 0, constant > 0))
-        )
+        self.is_contradictory = np.any(is_fixed & np.where(is_equal, constant != 0, constant > 0))
         affine_equal = is_equal & ~has_convex & ~has_concave
         both, once = is_equal & ~affine_equal & ~is_fixed, ~affine_equal & ~is_fixed
         twins = both & has_convex & has_concave
@@ -160,10 +147,10 @@ class OwnProgram(Portable):
         view = self.view(self.at(np.clip(0, self.low, self.high)), self.natural)
         self.usual, self.natural_unit = view.frame.spread + np.abs(self.graph.constant), view.unit
 
-    def without_domains(self) -> "OwnProgram":
+    def without_domains(self) -> "CompiledProgram":
         """The program in which only the stated constraints hold."""
         zero = cp.Constant(0.0)
-        other = OwnProgram(self.variables.each, zero, {"h": zero}, self.constraints, 1, False)
+        other = CompiledProgram(self.variables.each, zero, {"h": zero}, self.constraints, 1, False)
         other.natural = self.natural
         return other
 
@@ -174,10 +161,8 @@ class OwnProgram(Portable):
         for outer in self.graph.nodes:
             reached[outer.columns] += (self.graph.magnitudes[outer.rows] @ reached).any()
         names = ["g" if self.g.is_convex() else "the objective", *self.h, *self.constraints]
-        return names[
-            self.source[self._magnitudes @ reached > 0].min(initial=len(self.constraints) - 1)
-            + self.hard.start
-        ]
+        first = self.source[self._magnitudes @ reached > 0].min(initial=len(self.constraints) - 1)
+        return names[first + self.hard.start]
 
     @cached_property
     def reach(self) -> Floats:
@@ -217,16 +202,16 @@ class OwnProgram(Portable):
         weights[[0, 1 + piece]] = 1
         return weights
 
-    def at(self, x: Floats) -> Spot:
-        point, count = self.graph.at(x), self.hard.start
-        values, sums = self.sign * point.rows[self.index], self._magnitudes @ np.abs(point.z)
+    def at(self, x: Floats) -> Iterate:
+        (z, rows), count = self.graph.at(x), self.hard.start
+        values, sums = self.sign * rows[self.index], self._magnitudes @ np.abs(z)
         excess, levels = np.maximum(values, 0), values[0] + values[1:count]
         excess[:count], excess[self.equal] = 0, np.abs(values[self.equal])
         excess[np.isnan(excess)], lowest = np.inf, levels.argmin()
         totals = float(levels[lowest]), float(sums[0] + sums[1 + lowest])
-        return Spot(point.x, point.z, point.rows, values, excess, sums, levels, *totals)
+        return Iterate(z[: len(x)], z, rows, values, excess, sums, levels, *totals)
 
-    def objective(self, point: Spot) -> float:
+    def objective(self, point: Iterate) -> float:
         """As the user wrote it, to be minimised or maximised."""
         return self.sense * (point.level + self.offset) + 0.0
 
@@ -238,14 +223,13 @@ class OwnProgram(Portable):
         """The size of each variable at x."""
         return np.maximum(np.abs(x), self.natural)
 
-    def view(self, point: Spot, radius: Floats | None = None) -> View:
+    def view(self, point: Iterate, radius: Floats | None = None) -> Neighbourhood:
         radius = self.span(point.x) if radius is None else radius
-        frame = self._scales.frame(point, radius)
+        frame = self._scales.frame(point.z, point.rows, radius)
         spread = frame.spread[self.index]
         sizes = spread + np.where(np.isfinite(point.values), np.abs(point.values), 0)
-        return View(
-            point, radius, frame, sizes, float(spread[0] + spread[1 + point.levels.argmin()]) or 1.0
-        )
+        unit = float(spread[0] + spread[1 + point.levels.argmin()]) or 1.0
+        return Neighbourhood(point, radius, frame, sizes, unit)
 
     def snap(self, x: Floats, within: Any = 0.0) -> Floats:
         """The point x, put on each bound that it has crossed or is `within` of."""

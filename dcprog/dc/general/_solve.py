@@ -18,10 +18,10 @@ from dcprog.dc._settings import Settings
 from dcprog.dc.general import _evidence as evidence
 from dcprog.dc.general._certificate import certify
 from dcprog.dc.general._descent import Descent
-from dcprog.dc.general._evidence import Ending
+from dcprog.dc.general._evidence import FinishedRun
 from dcprog.dc.general._majorant import Majorant, Step
-from dcprog.dc.general._prices import HIGH, LOW
-from dcprog.dc.general._program import OwnProgram, Spot
+from dcprog.dc.general._penalties import HIGH, LOW
+from dcprog.dc.general._program import CompiledProgram, Iterate
 from dcprog.dc.general._starts import feasible_start, scatter, warn_of_halved_powers
 
 
@@ -30,12 +30,11 @@ class Unbounded(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class OwnResult(Result):
+class ProgramResult(Result):
     history: tuple[Step, ...] = field(repr=False)
     program: Any = field(repr=False)
 
     def certify(self, second_solver: str | None = None) -> Certificate:
-        """Check every step on the true functions, and solve it again (by default with SCS)."""
         return certify(self, self.history, second_solver)
 
     def majorant(self, iteration: int, piece: int | None = None) -> Majorant:
@@ -44,7 +43,7 @@ class OwnResult(Result):
 
 
 def solve(
-    program: OwnProgram,
+    program: CompiledProgram,
     settings: Settings,
     seed: int | None,
     n_jobs: int | None,
@@ -61,17 +60,17 @@ def solve(
         if hint is not None:
             points[0] = np.where(np.isnan(hint), points[0], hint)
         tasks = [(feasible_start(program, x), int(rng.integers(2**32))) for x in points]
-        endings = run_all(partial(_run, program, settings), tasks, n_jobs, "Starts")
-        for ending in endings:
-            if path := evidence.falls_without_end(program, ending):
+        runs = run_all(partial(_run, program, settings), tasks, n_jobs, "Starts")
+        for run in runs:
+            if path := evidence.falls_without_end(program, run):
                 raise Unbounded(
                     f"The program is unbounded: the objective improves without end along feasible "
                     f"points, {path}. Add constraints that bound the variables."
                 )
-        best = _best(program, endings)
+        best = _best(program, runs)
         claim, point = _judge(program, settings, best), _inside_domains(program, best)
         program.variables.write(point.x)
-        return OwnResult(
+        return ProgramResult(
             point=point.x,
             objective=program.objective(point),
             status=best.status,
@@ -79,7 +78,7 @@ def solve(
             message=claim.message,
             history=best.history,
             starts=tuple(
-                Start(program.objective(e.view.point), e.status, e.subproblems) for e in endings
+                Start(program.objective(e.view.point), e.status, e.subproblems) for e in runs
             ),
             program=program,
             settings=settings,
@@ -89,64 +88,60 @@ def solve(
         )
 
 
-def _run(program: OwnProgram, settings: Settings, task: tuple[Spot, int]) -> Ending:
+def _run(program: CompiledProgram, settings: Settings, task: tuple[Iterate, int]) -> FinishedRun:
     start, seed = task
     with np.errstate(all="ignore"):
-        ending = Descent(program, settings, start, LOW, seed).run()
+        run = Descent(program, settings, start, LOW, seed).run()
         # Cheap slack may have led away from a feasible start, and to nothing better.
         if program.soft.stop > program.soft.start:
             view = program.view(start)
-            if (
-                _rank(program, replace(ending, view=view))[:2] < _rank(program, ending)[:2]
-                and not view.fails(start).any()
-            ):
+            was_better = _rank(program, replace(run, view=view)) < _rank(program, run)
+            if was_better and not view.fails(start).any():
                 again = Descent(program, settings, start, HIGH, seed).run()
-                count = ending.subproblems + again.subproblems
-                ending = replace(_best(program, [ending, again]), subproblems=count)
-        if ending.status is Status.CONVERGED and evidence.is_lost_in_rounding(program, ending):
-            return replace(ending, status=Status.SOLVER_FAILURE, beyond=ending.view.point)
-        if ending.status is Status.CONVERGED and evidence.blurred_part(program, ending.view):
-            return replace(ending, status=Status.SOLVER_FAILURE)
-    return ending
+                count = run.subproblems + again.subproblems
+                run = replace(_best(program, [run, again]), subproblems=count)
+        if run.status is Status.CONVERGED and evidence.is_lost_in_rounding(program, run):
+            return replace(run, status=Status.SOLVER_FAILURE, beyond=run.view.point)
+        if run.status is Status.CONVERGED and evidence.cancelling_constraint(program, run.view):
+            return replace(run, status=Status.SOLVER_FAILURE)
+    return run
 
 
-def _rank(program: OwnProgram, ending: Ending) -> tuple[float, float]:
-    view = ending.view
+def _rank(program: CompiledProgram, run: FinishedRun) -> tuple[float, float]:
+    view = run.view
     failure = view.point.excess.max() if view.fails(view.point).any() else 0.0
     return float(failure), float(view.point.level)
 
 
-def _best(program: OwnProgram, endings: list[Ending]) -> Ending:
+def _best(program: CompiledProgram, runs: list[FinishedRun]) -> FinishedRun:
     """The lowest feasible end. Of those that only rounding tells apart, the first converged one."""
-    best = min(endings, key=partial(_rank, program))
+    best = min(runs, key=partial(_rank, program))
     failure, level = _rank(program, best)
     bar = (failure, level + 1e-9 * best.view.point.gross)
     return next(
-        (e for e in endings if e.status is Status.CONVERGED and _rank(program, e) <= bar), best
+        (e for e in runs if e.status is Status.CONVERGED and _rank(program, e) <= bar), best
     )
 
 
-def _inside_domains(program: OwnProgram, ending: Ending) -> Spot:
+def _inside_domains(program: CompiledProgram, run: FinishedRun) -> Iterate:
     """A solver's −1e-13 for a zero would make the user's square root NaN."""
-    end = ending.view.point
+    end = run.view.point
     edges = program.is_domain & ~program.is_equality
-    nudged = (
-        program.at(end.x + s * (ending.start.x - end.x)) for s in (0, *np.logspace(-15, -8, 8))
-    )
+    nudged = (program.at(end.x + s * (run.start.x - end.x)) for s in (0, *np.logspace(-15, -8, 8)))
     return next((point for point in nudged if not point.excess[edges].any()), end)
 
 
-def _judge(program: OwnProgram, settings: Settings, ending: Ending) -> Claim:
-    count, point = len(ending.history), ending.view.point
+def _judge(program: CompiledProgram, settings: Settings, run: FinishedRun) -> Claim:
+    count, point = len(run.history), run.view.point
     worst = point.excess.max()
-    if ending.beyond is not None:
+    if run.beyond is not None:
         return Claim(
             f"Stopped after {count} iterations, where the numbers overflow or no longer resolve "
             "the objective. It may be unbounded, or have a best value that no point attains. Add "
             "constraints that keep the variables bounded, and off the edges of the domains."
         )
-    if ending.status is Status.SOLVER_FAILURE:
-        if blurred := evidence.blurred_part(program, ending.view):
+    if run.status is Status.SOLVER_FAILURE:
+        if blurred := evidence.cancelling_constraint(program, run.view):
             return Claim(
                 f"Stopped after {count} iterations, where the convex and concave terms of "
                 f"{blurred} cancel in more digits than the solver resolves. Choose a split with "
@@ -154,45 +149,45 @@ def _judge(program: OwnProgram, settings: Settings, ending: Ending) -> Claim:
             )
         return Claim(
             f"Clarabel failed on a subproblem of iteration {count} (its status: "
-            f"{ending.failure or 'a solution outside the constraints'}). Try other starts. At the "
+            f"{run.failure or 'a solution outside the constraints'}). Try other starts. At the "
             "edge of a domain, where the objective may be unbounded, keep the variables away by a "
             "constraint."
         )
-    if ending.status is Status.NO_FEASIBLE_POINT:
+    if run.status is Status.NO_FEASIBLE_POINT:
         return Claim(
             f"Found no feasible point: after {count} iterations a constraint still fails by "
             f"{worst:.1e}. That is no proof that there is none. Raise n_starts, or give a start "
             "that is nearer to feasible."
         )
-    if ending.status is Status.ITERATION_LIMIT:
-        failing = f", and a constraint failing by {worst:.1e}" * bool(
-            ending.view.fails(point).any()
-        )
+    if run.status is Status.ITERATION_LIMIT:
+        failing = f", and a constraint failing by {worst:.1e}" * bool(run.view.fails(point).any())
         return Claim(
             f"Stopped at the iteration limit of {count}, while the objective still improves"
             f"{failing}. Raise max_iter, leave out rho and plain, or choose a split with less "
             "curvature in h. If the variables keep growing, the program may be unbounded."
         )
     reached = f"Converged in {count} iteration{'s' * (count != 1)} to a"
-    if reason := _why_only_critical(program, settings, ending):
+    if reason := _why_only_critical(program, settings, run):
         return Claim(f"{reached} critical point only: {reason}", only_critical=True)
-    return Claim(f"{reached} directionally stationary point, with residual {ending.residual:.1e}.")
+    return Claim(f"{reached} directionally stationary point, with residual {run.residual:.1e}.")
 
 
-def _why_only_critical(program: OwnProgram, settings: Settings, ending: Ending) -> str | None:
-    if rough := evidence.rough_part(program):
+def _why_only_critical(
+    program: CompiledProgram, settings: Settings, run: FinishedRun
+) -> str | None:
+    if rough := evidence.nonsmooth_part(program):
         tried = "" if settings.plain else " Tangents from random points nearby found none."
         remedy = " To rule it out, list its smooth pieces in h." * (rough[0] in program.h)
         return (
             f"{rough[0]} may not be smooth (CVXPY builds it with {rough[1]}), so a direction of "
             f"descent may remain.{tried}{remedy}"
         )
-    if cut := evidence.cut_part(program, ending.view, settings.tol):
+    if cut := evidence.part_on_domain_edge(program, run.view, settings.tol):
         return f"it lies on the edge of the domain of {cut}, which may not be smooth there."
-    if ending.untried is not None:
+    if run.untried is not None:
         remedy = "Leave out plain=True" if settings.plain else "Raise epsilon or max_active"
         return (
-            f"{list(program.h)[ending.untried]} is active here too, and its step goes further "
+            f"{list(program.h)[run.untried]} is active here too, and its step goes further "
             f"down. {remedy} to take it."
         )
     return None

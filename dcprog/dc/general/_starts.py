@@ -1,12 +1,12 @@
 """Points to start from: drawing them, and moving them into the convex constraints."""
 
+import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.elementwise.power import Power
 from scipy import special
 
 from dcprog._errors import InputError, SolverError, warn
 from dcprog._types import Floats
-from dcprog.dc.general._program import OwnProgram, Spot
+from dcprog.dc.general._program import CompiledProgram, Iterate
 from dcprog.dc.general.model import ConeProgram, quote
 
 _SPREAD = 2.0
@@ -25,7 +25,7 @@ class Infeasible(InputError):
         )
 
 
-def scatter(program: OwnProgram, count: int, rng: np.random.Generator) -> Floats:
+def scatter(program: CompiledProgram, count: int, rng: np.random.Generator) -> Floats:
     """Random points, one a row, with each variable's values spread evenly: a Latin hypercube."""
     low, high, n = program.low, program.high, program.graph.n
     strata = rng.permuted(np.tile(np.arange(count)[:, None], n), axis=0)
@@ -40,7 +40,7 @@ def scatter(program: OwnProgram, count: int, rng: np.random.Generator) -> Floats
     return np.where(fills & np.isfinite(high - low), low + shares * (high - low), near)
 
 
-def feasible_start(program: OwnProgram, given: Floats) -> Spot:
+def feasible_start(program: CompiledProgram, given: Floats) -> Iterate:
     if program.is_contradictory or np.any(program.low - program.high > 1e-12 * abs(program.low)):
         raise Infeasible
     point, edges = program.at(program.snap(given)), program.is_domain & ~program.is_equality
@@ -60,7 +60,7 @@ def feasible_start(program: OwnProgram, given: Floats) -> Spot:
     return point
 
 
-def _project(program: OwnProgram, point: Spot) -> Spot:
+def _project(program: CompiledProgram, point: Iterate) -> Iterate:
     """The convex constraints' failure is convex, so where it stops falling, it is least."""
     statuses, radii = [], list(_RADII)
     for _ in range(_MOST_ROUNDS):
@@ -85,7 +85,9 @@ def _project(program: OwnProgram, point: Spot) -> Spot:
     )
 
 
-def _nearest(program: OwnProgram, point: Spot, radius: float, margins: Floats) -> tuple[Spot, str]:
+def _nearest(
+    program: CompiledProgram, point: Iterate, radius: float, margins: Floats
+) -> tuple[Iterate, str]:
     """A near point that fails the convex rows least, each tightened by a share of its size."""
     view, n = program.view(point, radius * program.span(point.x)), program.graph.n
     rows = np.r_[program.hard, program.equal]
@@ -107,20 +109,20 @@ def _nearest(program: OwnProgram, point: Spot, radius: float, margins: Floats) -
     return program.at(np.where(abs(snapped - x) < 1e-6 * view.radius, snapped, x)), stats.status
 
 
-def _meets(program: OwnProgram, point: Spot) -> bool:
+def _meets(program: CompiledProgram, point: Iterate) -> bool:
     return not program.view(point).fails(point, 1e-9)[program.hard].any()
 
 
-def _is_finite(program: OwnProgram, point: Spot) -> bool:
+def _is_finite(program: CompiledProgram, point: Iterate) -> bool:
     return bool(np.isfinite(point.values).all())
 
 
-def warn_of_halved_powers(program: OwnProgram) -> None:
+def warn_of_halved_powers(program: CompiledProgram) -> None:
     """The one domain that surprises: CVXPY defines x**3, x**5 and even x**6 for x ≥ 0 only."""
     halved = [
         node
         for node in program.graph.nodes
-        if isinstance(node.atom, Power)
+        if isinstance(node.atom, cp.Power)
         and node.needs_nonneg
         and node.atom.p.value > 2
         and float(node.atom.p.value).is_integer()

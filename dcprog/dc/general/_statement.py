@@ -7,34 +7,39 @@ from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality
 from scipy.sparse import issparse
 
 from dcprog._errors import InputError
 from dcprog.dc._result import Result
-from dcprog.dc._settings import Settings
-from dcprog.dc.general._program import OwnProgram
+from dcprog.dc._settings import Settings, check_run
+from dcprog.dc.general._program import CompiledProgram
 from dcprog.dc.general._solve import solve
 from dcprog.dc.general.model import Portable, as_rows, culprit, quote, substitute
 
 _NOT_CONVEX = ("boolean", "integer")
 _NOT_SUPPORTED = ("diag", "sparsity")
+_COMPARISONS = (cp.constraints.Equality, cp.constraints.Inequality)
 
 
 class DCProgram(Portable):
     """Minimise g(x) − max_j h_j(x) under constraints. `DCA().solve(program)` solves it.
 
-    Parameters
-    ----------
-    g : a convex scalar CVXPY expression, or a number
-    h : one such expression, or a list of them: the pieces h_j, counted from 0
-    constraints : convex ones, or <=, >= and == between sums of convex and concave terms
-
     Convex means that CVXPY's rules (DCP) can show it. The domains of g and of every h_j, and the
     attributes of the variables, are constraints too. Parameters are read at each solve.
 
+    Parameters
+    ----------
+    g : cvxpy.Expression or float
+        A convex scalar.
+    h : cvxpy.Expression, float, or a list of them
+        A convex scalar, or the pieces h_j, counted from 0.
+    constraints : list of cvxpy.Constraint, default ()
+        Convex ones, or <=, >= and == between sums of convex and concave terms.
+
     Examples
     --------
+    >>> import cvxpy as cp
+    >>> from dcprog.dc import DCA, DCProgram
     >>> x = cp.Variable()
     >>> result = DCA().solve(DCProgram(x**2, [x, -2 * x]))
     >>> round(float(x.value), 4), result.stationarity
@@ -58,7 +63,14 @@ class DCProgram(Portable):
     def from_problem(cls, problem: cp.Problem) -> Self:
         """A CVXPY problem whose objective and constraints are sums of convex and concave terms.
 
-        For `Maximize`, a result's objective is the value that was maximised.
+        Parameters
+        ----------
+        problem : cvxpy.Problem
+            For `Maximize`, a result's objective is the value that was maximised.
+
+        Returns
+        -------
+        DCProgram
         """
         if not isinstance(problem, cp.Problem):
             raise InputError(f"from_problem takes a cvxpy.Problem; got {type(problem).__name__}.")
@@ -93,8 +105,9 @@ class DCProgram(Portable):
         warm: bool = False,
     ) -> Result:
         """`DCA.solve`, with no warning. If `warm`, the variables' values are the first start."""
+        check_run(seed, n_jobs)
         _check_settings(settings)
-        program = OwnProgram(self._variables, *self._snapshot(), self._sense)
+        program = CompiledProgram(self._variables, *self._snapshot(), self._sense)
         point = None if start is None else program.variables.parse(start)
         hint = program.variables.read() if warm and start is None else None
         return solve(program, replace(settings), seed, n_jobs, point, hint)
@@ -178,7 +191,7 @@ def _constraint(name: str, given: Any) -> cp.Constraint:
             f"{name} must be a CVXPY constraint, such as x >= 0; got {type(given).__name__}."
         )
     rows = as_rows(given)
-    if rows is None or not (given.is_dcp() or isinstance(given, Equality | Inequality)):
+    if rows is None or not (given.is_dcp() or isinstance(given, _COMPARISONS)):
         raise InputError(
             f"{name} is not convex, or is of a kind that is not supported: {quote(given)}. Write "
             "it with <=, >= or == between sums of convex and concave terms."

@@ -9,9 +9,9 @@ import numpy as np
 from dcprog._types import Floats
 from dcprog.dc._run import SolverStats
 from dcprog.dc._settings import Settings
-from dcprog.dc.general._majorant import Majorant, Terms
-from dcprog.dc.general._prices import Prices, underpriced
-from dcprog.dc.general._program import ROUNDING, OwnProgram, Spot
+from dcprog.dc.general._majorant import Majorant, SubproblemData
+from dcprog.dc.general._penalties import Penalties, underpriced
+from dcprog.dc.general._program import ROUNDING, CompiledProgram, Iterate
 from dcprog.dc.general.model import NoTangent
 
 _FAR = 10  # times the variables' sizes
@@ -22,28 +22,34 @@ class Move:
     """The subproblems of some pieces, and the best of their candidates."""
 
     active: tuple[int, ...]
-    candidates: list[Spot]
+    candidates: list[Iterate]
     solves: tuple[SolverStats, ...]
     majorant: Majorant
     usable: bool
 
     @property
-    def candidate(self) -> Spot:
+    def candidate(self) -> Iterate:
         return self.candidates[self.active.index(self.majorant.piece)]
 
 
 class Stepper:
     """Subproblems are solved in a frame of `zoom` times the variables' sizes about `here`."""
 
-    def __init__(self, program: OwnProgram, settings: Settings, start: Spot, level: float) -> None:
-        self.program, self.settings, self.prices = program, settings, Prices(program, start, level)
-        # The printed steps have the user's ρ, in the user's units, and are not lengthened.
-        self.textbook = settings.plain or settings.rho != Settings.rho
+    def __init__(
+        self, program: CompiledProgram, settings: Settings, start: Iterate, level: float
+    ) -> None:
+        self.program, self.settings, self.penalties = (
+            program,
+            settings,
+            Penalties(program, start, level),
+        )
+        # The textbook's steps have the user's ρ, in the user's units, and are not lengthened.
+        self.textbook = settings.plain or settings.rho not in (None, Settings.rho)
         self.stiffness = 1e-4  # 1/ρ otherwise, in the frame's units
         self.careful, self.subproblems = self.textbook, 0
         self.look(start, 1.0)
 
-    def look(self, point: Spot, zoom: float) -> None:
+    def look(self, point: Iterate, zoom: float) -> None:
         self.here, self.zoom = point, zoom
         self.view = self.program.view(point, zoom * self.program.span(point.x))
         self._is_outside = self.view.fails(point)[self.program.hard].any()
@@ -53,10 +59,10 @@ class Stepper:
         program, view, x = self.program, self.view, self.here.x
         stiffness = self.stiffness * view.unit / view.radius**2
         if self.textbook:
-            stiffness = np.full(len(x), 1 / self.settings.rho)
-        terms = Terms(base, view.radius, stiffness, self.prices.values)
+            stiffness = np.full(len(x), 1 / self.settings.fixed_rho)
+        data = SubproblemData(base, view.radius, stiffness, self.penalties.values)
         tangents = tangents or program.tangents.at(base, x)
-        majorants = [Majorant(program, view, terms, piece, tangents) for piece in active]
+        majorants = [Majorant(program, view, data, piece, *tangents) for piece in active]
         found, solves = zip(*(m.cone_program.solve(self.careful) for m in majorants), strict=True)
         self.subproblems += len(active)
         candidates = [self._tidy(solution) for solution in found]
@@ -87,23 +93,23 @@ class Stepper:
                 if move.usable and np.isfinite(self.gain(move.candidate)) and not self.flees(move):
                     yield move
 
-    def gain(self, point: Spot) -> float:
-        return self.prices.merit(self.here) - self.prices.merit(point)
+    def gain(self, point: Iterate) -> float:
+        return self.penalties.merit(self.here) - self.penalties.merit(point)
 
-    def length(self, point: Spot) -> float:
+    def length(self, point: Iterate) -> float:
         return float(np.max(np.abs(point.x - self.here.x) / self.view.radius))
 
     def size(self) -> float:
         """The objective's own size here. Neither a constant nor terms that cancel add to it."""
         level = self.here.level
         net = min(self.here.gross, abs(level), abs(level + self.program.offset))
-        return max(net, self.prices.merit(self.here) - level, self.settings.tol * self.view.unit)
+        return max(net, self.penalties.merit(self.here) - level, self.settings.tol * self.view.unit)
 
     def rounding(self) -> float:
-        penalties = self.prices.values @ self.here.magnitudes[self.program.soft]
+        penalties = self.penalties.values @ self.here.magnitudes[self.program.soft]
         return ROUNDING * (self.here.gross + float(penalties))
 
-    def progress(self, point: Spot) -> float:
+    def progress(self, point: Iterate) -> float:
         """Small if the step gains next to nothing, or is short and gains little."""
         if self._is_outside:  # as a closer frame may reveal
             return np.inf
@@ -114,10 +120,10 @@ class Stepper:
         """Whether the step runs far into infeasible ground, as it may while slack is cheap."""
         if self.length(move.candidate) * self.zoom <= _FAR:
             return False
-        before, after = (self.prices.penalty(point) for point in (self.here, move.candidate))
+        before, after = (self.penalties.penalty(point) for point in (self.here, move.candidate))
         return after > before and bool(underpriced(move.majorant, move.candidate).any())
 
-    def _tidy(self, x: Floats) -> Spot:
+    def _tidy(self, x: Floats) -> Iterate:
         """An interior-point solver stops just short of a bound."""
         program = self.program
         found, snapped = program.at(program.snap(x)), program.snap(x, 1e-9 * self.view.radius)
@@ -125,6 +131,6 @@ class Stepper:
             return found
         return other if self.gain(other := program.at(snapped)) >= self.gain(found) else found
 
-    def _fits(self, point: Spot) -> bool:
+    def _fits(self, point: Iterate) -> bool:
         share = 1e-8 * max(1.0, self.length(point))
         return not self.view.fails(point, share)[self.program.hard].any()

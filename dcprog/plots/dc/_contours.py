@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from dcprog._types import Floats
 from dcprog.dc import Result
-from dcprog.dc.general import OwnProgram
+from dcprog.dc.general import CompiledProgram
 from dcprog.plots.dc import _style as style
 
 _RESOLUTION = 101
@@ -28,7 +28,7 @@ def draw_landscape(
         ax.contour(
             x, y, heights, levels[1:-1], colors=style.GREY, linewidths=0.5, linestyles="-", zorder=1
         )
-    if isinstance(program, OwnProgram):
+    if isinstance(program, CompiledProgram):
         _draw_region(ax, program, x, y, points)
     names = style.coordinate_names(result)
     ax.set(xlim=xlim, ylim=ylim, xlabel=names[0], ylabel=names[1])
@@ -53,7 +53,7 @@ def add_legend(ax: Axes) -> None:
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _draw_region(ax: Axes, program: OwnProgram, x: Floats, y: Floats, points: Floats) -> None:
+def _draw_region(ax: Axes, program: CompiledProgram, x: Floats, y: Floats, points: Floats) -> None:
     with np.errstate(all="ignore"):
         rows = np.nan_to_num([program.at(point).values for point in points], nan=1, posinf=1)
     limits, equal = rows[:, program.hard.start :], program.is_equality[program.hard.start :]

@@ -17,7 +17,7 @@ from dcprog._disk import write_atomically
 from dcprog._errors import InputError
 from dcprog._types import Bools, Floats
 from dcprog.dc import Program, Result
-from dcprog.dc.general import OwnProgram
+from dcprog.dc.general import CompiledProgram
 from dcprog.plots.dc import _style as style
 
 _RESOLUTION = 401
@@ -32,7 +32,7 @@ class Line:
     origin: Floats
     direction: Floats
     grid: Floats
-    program: Program | OwnProgram
+    program: Program | CompiledProgram
     label: str
 
     def place(self, point: Floats) -> float:
@@ -46,7 +46,7 @@ class Line:
 
     def is_feasible(self, point: Floats) -> bool:
         """Under the convex constraints. A step may fail a DC one, at a price."""
-        if not isinstance(program := self.program, OwnProgram):
+        if not isinstance(program := self.program, CompiledProgram):
             return True
         with np.errstate(all="ignore"):
             spot = program.at(point)
@@ -97,16 +97,8 @@ def draw_objective(ax: Axes, result: Result, line: Line, iterations: list[int]) 
     heights = np.where(feasible, [line.objective(point) for point in points], np.nan)
     ax.plot(line.grid, heights, color=style.INK, lw=2.4, label="Objective", zorder=3)
     if not feasible.all():
-        ax.fill_between(
-            line.grid,
-            0,
-            1,
-            where=list(~feasible),
-            transform=ax.get_xaxis_transform(),
-            lw=0,
-            label="Infeasible",
-            **style.INFEASIBLE,
-        )
+        band = {"transform": ax.get_xaxis_transform(), "lw": 0, **style.INFEASIBLE}
+        ax.fill_between(line.grid, 0, 1, where=list(~feasible), label="Infeasible", **band)
     # A steep objective would flatten the part where the steps are, so they set the scale.
     top = max(line.objective(result.history[k].anchor) for k in iterations)
     finite = heights[np.isfinite(heights)]
@@ -159,17 +151,8 @@ def add_legend(ax: Axes) -> None:
     """One entry for each kind of line, under the axes, where it hides no curve."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    ax.legend(
-        entries.values(),
-        entries.keys(),
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.16),
-        ncols=len(entries),
-        frameon=False,
-        fontsize="small",
-        columnspacing=1.0,
-        handletextpad=0.4,
-    )
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), **style.SMALL_LEGEND}
+    ax.legend(entries.values(), entries.keys(), ncols=len(entries), columnspacing=1, **below)
 
 
 def write_animation(

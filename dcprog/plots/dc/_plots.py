@@ -19,7 +19,24 @@ Limits = tuple[float, float]
 
 
 def plot_surrogate(*, delta: float = 1.0, ax: Axes | None = None) -> Axes:
-    """The smooth step L = L₁ − L₂ of half-width `delta`, its convex parts, and 1{u > 0}."""
+    """The smooth step L = L₁ − L₂ of half-width `delta`, its convex parts, and 1{u > 0}.
+
+    Parameters
+    ----------
+    delta : float, default 1
+        L rises from 0 at −delta to 1 at delta.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_surrogate(delta=0.5).get_xlabel()
+    '$u$'
+    """
     check_positive("delta", delta)
     ax = style.new_axes(ax)
     z = np.linspace(-2, 2, 401)
@@ -42,9 +59,32 @@ def plot_majorants(
 ) -> Axes:
     """The objective, and what each of these iterations minimised in its place.
 
-    A majorant is drawn with its proximal term, so its minimum is the next iterate. With one
-    variable the default is the first three iterations. With more, one iteration is drawn (by
-    default the first) along the line of its step, and over the objective of its own sample.
+    A majorant is drawn with its proximal term, so its minimum is the next iterate. With several
+    variables, one iteration is drawn along the line of its step, over its own sample's objective.
+
+    Parameters
+    ----------
+    result : dcprog.dc.Result
+        What `DCA.solve` returns, or a fitted `TreatmentRule`'s `result_`.
+    iterations : int or iterable of int, optional
+        By default the first three with one variable, and the first with more.
+    xlim : (float, float), optional
+        The range of the lone variable, or of multiples of the step; by default around the iterates.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from dcprog.dc import DCA, DCProgram
+    >>> x = cp.Variable(name="x")
+    >>> result = DCA(rho=10).solve(DCProgram(x**4 / 4, x**2 / 2), start=0.1)
+    >>> plot_majorants(result, xlim=(-1.5, 1.5)).get_xlabel()
+    'x'
     """
     style.check_result(result)
     shown = majorants.chosen_iterations(result, iterations, default=3)
@@ -66,9 +106,26 @@ def animate_majorants(
     xlim: Limits | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Save `plot_majorants` as a GIF that builds up step by step, by default for six iterations.
+    """Save `plot_majorants` as a GIF that builds up step by step.
 
     The GIF has the size of the whole figure. The axes are left showing its last frame.
+
+    Parameters
+    ----------
+    result : dcprog.dc.Result
+        What `DCA.solve` returns, or a fitted `TreatmentRule`'s `result_`.
+    path : str or path
+        The file to write. Its name must end in .gif.
+    iterations : int or iterable of int, optional
+        By default the first six with one variable, and the first with more.
+    xlim : (float, float), optional
+        The range of the lone variable, or of multiples of the step; by default around the iterates.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     style.check_result(result)
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".gif":
@@ -92,6 +149,30 @@ def plot_path(
 
     On axes that already hold a path, only the new path is added. A linear treatment rule has two
     variables if it has one covariate: the intercept, and the standardised covariate's weight.
+
+    Parameters
+    ----------
+    result : dcprog.dc.Result
+        What `DCA.solve` returns, or a fitted `TreatmentRule`'s `result_`.
+    xlim, ylim : (float, float), optional
+        The window; by default around the path.
+    label : str, optional
+        The path's name in the legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from dcprog.dc import DCA, DCProgram
+    >>> w = cp.Variable(2, name="w")
+    >>> result = DCA(rho=1).solve(DCProgram(cp.sum_squares(w), cp.norm1(w)), start=[2, -1])
+    >>> plot_path(result).get_ylabel()
+    'w[1]'
     """
     style.check_result(result)
     if len(result.point) != 2:
@@ -118,9 +199,29 @@ def plot_history(
 ) -> Any:
     """The objective, the sample size and the active set by iteration, one panel each.
 
-    `ax` holds one Axes for each name in `show`, and an array of them is returned. If `show` is a
-    single name, one Axes is taken and returned. The objective is that of the full sample, so it
-    can rise while an iteration sees only a part.
+    The objective is that of the full sample, so it can rise while an iteration sees only a part.
+
+    Parameters
+    ----------
+    result : dcprog.dc.Result
+        What `DCA.solve` returns, or a fitted `TreatmentRule`'s `result_`.
+    show : str or list of str, default ("objective", "sample_size", "active")
+        The panels to draw.
+    ax : matplotlib.axes.Axes or a sequence of them, optional
+        One for each name in `show`; by default a new figure.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes, or one Axes if `show` is a single name
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from dcprog.dc import DCA, DCProgram
+    >>> x = cp.Variable(name="x")
+    >>> result = DCA(rho=10).solve(DCProgram(x**4 / 4, x**2 / 2), start=0.1)
+    >>> plot_history(result, show="objective").get_ylabel()
+    'Objective'
     """
     style.check_result(result)
     names = list(show) if isinstance(show, list | tuple) and show else [show]
@@ -137,10 +238,7 @@ def plot_history(
 
 def _panels(ax: Any, count: int) -> np.ndarray:
     if ax is None:
-        import matplotlib.pyplot as plt  # chooses a backend, so only when it is needed
-
-        size = (6.4, 1.2 + 1.4 * count)
-        ax = plt.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
+        ax = style.subplots(count, (6.4, 1.2 + 1.4 * count))
     panels = np.ravel(np.array(ax, dtype=object))
     if len(panels) != count:
         raise InputError(
@@ -176,16 +274,7 @@ def _draw_active_set(ax: Axes, result: Result) -> None:
     ax.set_ylim(low - room, high + room)
     ax.yaxis.set_major_locator(style.whole_ticks(5))
     ax.set_ylabel("Piece")
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=2,
-        frameon=False,
-        fontsize="small",
-        borderpad=0,
-        borderaxespad=0.1,
-        handletextpad=0.1,
-    )
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, **style.SMALL_LEGEND)
 
 
 _PANELS = {

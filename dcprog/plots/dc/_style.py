@@ -9,19 +9,24 @@ from matplotlib.ticker import MaxNLocator
 from dcprog._errors import InputError
 from dcprog._types import Floats
 from dcprog.dc import Result
-from dcprog.dc.general import OwnProgram
+from dcprog.dc.general import CompiledProgram
 
 # Okabe and Ito's colours. Line styles and markers tell things apart in greyscale too.
 INK, GREY, BLUE, ORANGE = "#1A1A1A", "#767676", "#0072B2", "#D55E00"
 SERIES = ((BLUE, "o", "-"), (ORANGE, "s", "--"), (INK, "^", ":"), ("#009E73", "D", "-."))
 INFEASIBLE: dict[str, Any] = {"facecolor": "#EDEDED", "edgecolor": "#B5B5B5", "hatch": "//"}
+SMALL_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "handletextpad": 0.4}
+
+
+def subplots(count: int, size: tuple[float, float]) -> Any:
+    import matplotlib.pyplot as plt  # chooses a backend, so only when it is needed
+
+    return plt.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     if ax is None:
-        import matplotlib.pyplot as plt  # chooses a backend, so only when it is needed
-
-        ax = plt.subplots(figsize=size, layout="constrained")[1]
+        ax = subplots(1, size)
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, or None; got {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
@@ -46,14 +51,14 @@ def iterates(result: Result) -> Floats:
 
 
 def coordinate_names(result: Result) -> list[str]:
-    if isinstance(result.program, OwnProgram):
+    if isinstance(result.program, CompiledProgram):
         return result.program.variables.names()
     return [rf"$\beta_{{{k}}}$" for k in range(len(result.point))]
 
 
 def objective_label(result: Result) -> str:
     """The plots draw what is minimised."""
-    maximised = isinstance(result.program, OwnProgram) and result.program.sense < 0
+    maximised = isinstance(result.program, CompiledProgram) and result.program.sense < 0
     return "Minus the objective" if maximised else "Objective"
 
 

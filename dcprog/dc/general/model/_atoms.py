@@ -1,4 +1,4 @@
-"""What is needed of each nonlinear atom: a standard form, its degree, and its slopes.
+"""What is needed of each nonlinear atom: a standard form, its degree, its slopes and its kinks.
 
 CVXPY's own gradients are slow, missing for some atoms and wrong for a few. So the common atoms
 have formulas here, and any other gradient is tested against the atom that it must lie under.
@@ -8,16 +8,14 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.elementwise.elementwise import Elementwise
-from cvxpy.atoms.elementwise.power import Power
-from cvxpy.atoms.geo_mean import GeoMean
 from scipy import sparse, special
 
 from dcprog._types import Floats, Ints
+from dcprog.dc.general.model._cvxpy import Atom, Elementwise, NegExpression, set_value
 
 _OF_DEGREE_ONE = (
     *(cp.abs, cp.maximum, cp.minimum, cp.max, cp.min, cp.cummax, cp.sum_largest, cp.dotsort),
-    *(cp.Pnorm, cp.normNuc, cp.sigma_max, cp.lambda_max, GeoMean),
+    *(cp.Pnorm, cp.normNuc, cp.sigma_max, cp.lambda_max, cp.GeoMean),
     *(cp.quad_over_lin, cp.MatrixFrac, cp.rel_entr, cp.kl_div),
 )
 _SYMMETRIC = (cp.lambda_max, cp.log_det, cp.tr_inv, cp.MatrixFrac, cp.von_neumann_entr)
@@ -57,7 +55,7 @@ def n_inputs(atom: Any) -> int:
 
 def degree(atom: Any) -> float:
     """The p for which atom(s·a) = sᵖ·atom(a), or NaN if there is none."""
-    if isinstance(atom, Power):
+    if isinstance(atom, cp.Power):
         return float(atom.p.value)
     if isinstance(atom, cp.QuadForm | cp.quad_over_lin) and n_inputs(atom) == 1:
         return 2.0
@@ -71,10 +69,10 @@ def is_quadratic(atom: Any) -> bool:
 
 
 def needs_nonneg(atom: Any) -> bool:
-    if isinstance(atom, Power):
+    if isinstance(atom, cp.Power):
         return bool(atom.p.value < 1 or not np.log2(atom.p.value).is_integer())
     concave_norm = isinstance(atom, cp.Pnorm) and atom.p < 1
-    return concave_norm or isinstance(atom, cp.log | cp.rel_entr | cp.kl_div | cp.xexp | GeoMean)
+    return concave_norm or isinstance(atom, cp.log | cp.rel_entr | cp.kl_div | cp.xexp | cp.GeoMean)
 
 
 def owners(atom: Any) -> Ints:
@@ -105,7 +103,7 @@ def value(atom: Any, inputs: list[Floats]) -> Floats:
 def slopes(atom: Any, inputs: list[Floats]) -> list[Floats] | None:
     """For each input, the slope of the output that each entry affects. None if none is valid."""
     a = inputs[0]
-    if isinstance(atom, Power):
+    if isinstance(atom, cp.Power):
         return [atom.p.value * a ** (atom.p.value - 1.0)]
     if isinstance(atom, cp.abs):
         return [np.sign(a)]
@@ -167,7 +165,7 @@ def _tested_slopes(atom: Any, inputs: list[Floats]) -> list[Floats] | None:
 def _cvxpy_slopes(atom: Any, inputs: list[Floats]) -> list[Floats] | None:
     variables = atom.args[: len(inputs)]
     for variable, a in zip(variables, inputs, strict=True):
-        variable.save_value(a)
+        set_value(variable, a)
     try:
         found = [atom.grad[variable] for variable in variables]
     except (NotImplementedError, ValueError, TypeError):
@@ -179,3 +177,39 @@ def _cvxpy_slopes(atom: Any, inputs: list[Floats]) -> list[Floats] | None:
         np.reshape(slope, (a.size, -1)).sum(axis=1).reshape(a.shape, order="F")
         for slope, a in zip(dense, inputs, strict=True)
     ]
+
+
+def find_kink(expression: cp.Expression) -> str | None:
+    """The name of an atom that may give `expression` a kink, or None if it is smooth.
+
+    In doubt it is not smooth, which only weakens what a result claims.
+    """
+    if expression.is_affine():
+        return None
+    if not _is_smooth_atom(expression):
+        return type(expression).__name__.removesuffix("Approx").lower()
+    arguments = list(expression.args)
+    if _is_flat_at_zero(expression):
+        base = arguments[0].args[0] if isinstance(arguments[0], NegExpression) else arguments[0]
+        if _has_kink_at_zero_only(base):
+            arguments[:1] = base.args  # |x|², pos(x)² and neg(x)² are smooth
+    return next(filter(None, map(find_kink, arguments)), None)
+
+
+def _is_smooth_atom(expression: cp.Expression) -> bool:
+    if isinstance(expression, cp.huber | cp.QuadForm | cp.log_det | cp.MatrixFrac | cp.tr_inv):
+        return True
+    return isinstance(expression, Atom) and expression.is_atom_smooth()
+
+
+def _is_flat_at_zero(atom: cp.Expression) -> bool:
+    if isinstance(atom, cp.Power):
+        return bool(atom.p.value > 1)
+    return isinstance(atom, cp.huber | cp.quad_over_lin)
+
+
+def _has_kink_at_zero_only(atom: cp.Expression) -> bool:
+    if isinstance(atom, cp.maximum | cp.minimum):
+        zeros = [arg for arg in atom.args if arg.is_constant() and not np.any(arg.value)]
+        return len(atom.args) == 2 and bool(zeros)
+    return isinstance(atom, cp.abs) or (isinstance(atom, cp.Pnorm) and atom.p > 1)

@@ -1,6 +1,6 @@
 """A convex subproblem in a frame's coordinates, as the arrays that Clarabel takes.
 
-The atoms' cones are stated once. Everything that changes from step to step is a linear row.
+The atoms' cones are compiled once, by CVXPY. All that changes between steps is a linear row.
 """
 
 import warnings
@@ -16,7 +16,7 @@ from scipy import sparse
 from dcprog._types import Floats, Ints
 from dcprog.dc._run import SolverStats
 from dcprog.dc.general.model import _atoms as atoms
-from dcprog.dc.general.model._epigraphs import Epigraphs, epigraph
+from dcprog.dc.general.model._cvxpy import ConicForm
 from dcprog.dc.general.model._graph import Graph, Node
 from dcprog.dc.general.model._scales import Frame
 
@@ -30,7 +30,7 @@ _ALMOST = 1e-7
 class Cones:
     """The atoms that stay as they are in the objective's row and in some constraints' rows.
 
-    The columns are those of their cones, then x, then the inputs of the objective's own
+    The columns are those of x and of their cones, then the inputs of the objective's own
     squares, which a solver handles more exactly as a quadratic cost than as cones.
     """
 
@@ -39,24 +39,25 @@ class Cones:
         in_objective, elsewhere = np.zeros((2, len(graph.curvature)), dtype=bool)
         in_objective[objective.indices], elsewhere[constraints.indices] = True, True
         nodes = graph.needed_by(in_objective | elsewhere)
-        self.inputs = np.concatenate([np.arange(0), *(_span(node.rows) for node in nodes)])
+        self.inputs = np.concatenate([np.arange(0), *(np.r_[node.rows] for node in nodes)])
         self.links = graph.matrix[self.inputs].tocoo()
         elsewhere[self.links.col] = True
         squares = [
             n for n in nodes if atoms.is_quadratic(n.atom) and not elsewhere[n.columns].any()
         ]
-        self.block = block = Epigraphs([node for node in nodes if node not in squares])
-        self.column_of, of_row = np.full(len(graph.curvature), -1), np.full(len(graph.constant), -1)
-        self.column_of[: graph.n] = block.new_columns(graph.n)
-        for node in nodes:
-            if node in squares:
-                of_row[node.rows] = block.new_columns(len(node.owners))
-            else:
-                of_row[node.rows], self.column_of[node.columns] = (
-                    block.inputs[node],
-                    block.outputs[node],
-                )
-        self.width, self.input_column = block.width, of_row[self.inputs]
+        self.nodes = [node for node in nodes if node not in squares]
+        vectors = [cp.Variable(graph.n), *(v for node in self.nodes for v in node.vectors())]
+        self.block = block = ConicForm.of([node.epigraph() for node in self.nodes], vectors)
+        self.are_curved = block.dims.zero + block.dims.nonneg < len(block.bounds)
+        # One array numbers the graph's rows and then its columns, to place both at once.
+        first, self.width = len(graph.constant), block.matrix.shape[1]
+        parts = [np.r_[node.rows, first + np.r_[node.columns]] for node in self.nodes]
+        place = np.full(first + len(graph.curvature), -1)
+        place[np.concatenate([first + np.arange(graph.n), *parts])] = block.columns
+        for node in squares:
+            place[node.rows] = np.arange(self.width, self.width + len(node.owners))
+            self.width += len(node.owners)
+        of_row, self.column_of, self.input_column = place[:first], place[first:], place[self.inputs]
         entries = [(np.arange(0),) * 4, *(_hessian(node, of_row) for node in squares)]
         self.hessian = [np.concatenate(part) for part in zip(*entries, strict=True)]
 
@@ -83,12 +84,9 @@ class ConeProgram:
         began, cones, iterations = perf_counter(), self.cones, 0
         hessian, cost, (entries, rows, columns), bounds, n_zero = self._arrays()
         own, block = len(bounds), cones.block
-        places = (
-            np.concatenate([rows, own + block.rows]),
-            np.concatenate([columns, block.columns]),
-        )
+        stacked = np.r_[rows, own + block.matrix.row], np.r_[columns, block.matrix.col]
         shape = (own + len(block.bounds), len(cost))
-        matrix = sparse.csc_array((np.concatenate([entries, block.entries]), places), shape)
+        matrix = sparse.csc_array((np.r_[entries, block.matrix.data], stacked), shape)
         kinds = [clarabel.ZeroConeT(n_zero), clarabel.NonnegativeConeT(own - n_zero)]
         kinds += block.cones()
         bounds = np.concatenate([bounds, block.bounds])
@@ -114,9 +112,9 @@ class ConeProgram:
         rows = sparse.csr_array((entries, places), (len(bounds), len(cost))) @ w - bounds
         limits = [rows[:n_zero] == 0] if n_zero else []
         limits += [rows[n_zero:] <= 0] if n_zero < len(bounds) else []
-        for node, inputs in cones.block.inputs.items():
-            own = cp.hstack([cp.vec(v, order="F") for v in (*node.inputs, node.output)])
-            limits += [epigraph(node), own == w[np.r_[inputs, cones.block.outputs[node]]]]
+        own = [vector for node in cones.nodes for vector in node.vectors()]
+        limits += [cp.hstack(own) == w[cones.block.columns[cones.graph.n :]]] if own else []
+        limits += [node.epigraph() for node in cones.nodes]
         hessian = cp.psd_wrap(cp.Constant(upper + sparse.triu(upper, 1).T))
         problem = cp.Problem(cp.Minimize(cp.QuadForm(w, hessian) / 2 + cost @ w), limits)
         options = {"eps": 1e-9, "max_iters": 20_000} if solver == cp.SCS else {}
@@ -192,7 +190,3 @@ def _entries(matrix: Any) -> tuple[Floats, Ints, Ints]:
         return listed.data, listed.row, listed.col
     i, j = np.nonzero(matrix)
     return matrix[i, j], i, j
-
-
-def _span(part: slice) -> Ints:
-    return np.arange(part.start, part.stop)

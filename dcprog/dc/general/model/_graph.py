@@ -5,34 +5,28 @@ With z = (x, the output of every atom), each input of an atom and each expressio
 convex or concave, however the sum was written.
 """
 
-import warnings
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.wraps import nonneg_wrap
-from cvxpy.atoms.atom import Atom
-from cvxpy.atoms.elementwise.elementwise import Elementwise
-from cvxpy.atoms.suppfunc import SuppFuncAtom
-from cvxpy.reductions import Complex2Real
 from scipy import sparse
 from scipy.sparse.linalg import inv
 
 from dcprog._types import Bools, Floats
 from dcprog.dc.general.model import _atoms as atoms
+from dcprog.dc.general.model._cvxpy import (
+    Atom,
+    ConicForm,
+    Elementwise,
+    SuppFuncAtom,
+    nonneg_wrap,
+    real_parts,
+)
 from dcprog.dc.general.model._variables import Variables, substitute
 
 _LONGEST_QUOTE = 70
 _OF_PROBLEMS = (cp.perspective, SuppFuncAtom)  # they hold variables besides their arguments
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    x: Floats
-    z: Floats
-    rows: Floats
 
 
 class Node:
@@ -56,6 +50,13 @@ class Node:
         ends = np.cumsum([0, *(variable.size for variable in self.inputs)])
         self._parts = list(zip(ends, ends[1:], shapes, strict=False))
 
+    def epigraph(self) -> cp.Constraint:
+        return self.atom <= self.output if self.atom.is_atom_convex() else self.atom >= self.output
+
+    def vectors(self) -> list[cp.Expression]:
+        """Its own variables, in the order of its rows and then of its columns."""
+        return [cp.vec(variable, order="F") for variable in (*self.inputs, self.output)]
+
     def split(self, entries: Floats) -> list[Floats]:
         return [entries[a:b].reshape(shape, order="F") for a, b, shape in self._parts]
 
@@ -75,7 +76,8 @@ class Graph:
         self.roots = [np.arange(a, b) for a, b in zip(ends, ends[1:], strict=False)]
 
         inputs = [argument for _, arguments in found for argument in arguments]
-        columns = [(leaf, "C") for leaf in flattener.leaves] + [(n.output, "F") for n in self.nodes]
+        columns = [cp.vec(leaf, order="C") for leaf in flattener.leaves]
+        columns += [cp.vec(node.output, order="F") for node in self.nodes]
         self.matrix, self.constant = _coefficients(inputs + roots, columns)
         self.magnitudes = abs(self.matrix)
         self.curvature = np.zeros(column)  # 1 for a convex atom's columns, −1 for a concave one's
@@ -83,15 +85,15 @@ class Graph:
             self.curvature[node.columns] = 1 if node.atom.is_atom_convex() else -1
         self.levels = [list(nodes) for _, nodes in groupby(self.nodes, key=lambda n: n.level)]
 
-    def at(self, x: Floats) -> Point:
-        """An input just outside its domain, as a solver's −1e-13 is, counts as on the edge."""
+    def at(self, x: Floats) -> tuple[Floats, Floats]:
+        """z and the rows. An input just outside its domain, as −1e-13 is, counts as on the edge."""
         z = np.concatenate([x, np.zeros(len(self.curvature) - self.n)])
         for level in self.levels:
             rows = self.matrix @ z + self.constant
             for node in level:
                 entries = np.maximum(rows[node.rows], 0) if node.needs_nonneg else rows[node.rows]
                 z[node.columns] = atoms.value(node.atom, node.split(entries))
-        return Point(z[: self.n], z, self.matrix @ z + self.constant)
+        return z, self.matrix @ z + self.constant
 
     def needed_by(self, columns: Bools) -> list[Node]:
         """The atoms that these columns of z depend on."""
@@ -128,10 +130,8 @@ class _Flattener:
 
     def root(self, expression: cp.Expression) -> cp.Expression:
         if any(leaf.is_complex() for leaf in (*expression.variables(), *expression.constants())):
-            parts = Complex2Real().canonicalize_tree(
-                substitute(expression, dict(self._real)), {}, {}
-            )
-            expression = cp.hstack([cp.vec(part, order="F") for part in parts if part is not None])
+            parts = real_parts(substitute(expression, dict(self._real)))
+            expression = cp.hstack([cp.vec(part, order="F") for part in parts])
         return self._affine(expression)[0]
 
     def _affine(self, expression: Any) -> tuple[cp.Expression, int]:
@@ -162,27 +162,13 @@ class _Flattener:
         return output if same else cp.reshape(output, expression.shape, order="F"), node.level
 
 
-def _coefficients(rows: list[cp.Expression], columns: list[tuple[Any, Any]]) -> tuple[Any, Floats]:
-    """Stacked affine expressions as a matrix and a constant, by one call of CVXPY's compiler."""
-    varying = cp.Variable()  # CVXPY compiles no problem without one
-    problem = cp.Problem(cp.Minimize(varying), [cp.constraints.NonNeg(row) for row in rows])
-    with warnings.catch_warnings(
-        action="ignore", category=UserWarning
-    ):  # of which backend it takes
-        data = problem.get_problem_data(cp.CLARABEL)[0]
-    first, added = data[cp.settings.PARAM_PROB].var_id_to_col, data["dims"].zero
-    whole, constant = -sparse.csr_array(data["A"]), data["b"]
-    order = np.concatenate(
-        [
-            first[v.id] + np.arange(v.size).reshape(v.shape, order="F").ravel(order=layout)
-            if v.id in first
-            else np.full(v.size, first[varying.id])
-            for v, layout in columns
-        ]
-    )
-    matrix = whole[:, order]
-    if added:  # CVXPY states cumsum by variables and equalities of its own
-        extra = whole[:, np.setdiff1d(np.arange(whole.shape[1]), [*order, first[varying.id]])]
+def _coefficients(rows: list[cp.Expression], columns: list[cp.Expression]) -> tuple[Any, Floats]:
+    """Stacked affine expressions as a matrix and a constant."""
+    form = ConicForm.of([cp.constraints.NonNeg(row) for row in rows], columns)
+    whole, constant = -form.matrix.tocsr(), form.bounds
+    matrix = whole[:, form.columns]
+    if added := form.dims.zero:  # CVXPY states cumsum by variables and equalities of its own
+        extra = whole[:, np.setdiff1d(np.arange(whole.shape[1]), form.columns)]
         through = extra[added:] @ sparse.csr_array(inv(extra[:added].tocsc()).reshape(added, -1))
         matrix, constant = (part[added:] - through @ part[:added] for part in (matrix, constant))
     matrix.eliminate_zeros()

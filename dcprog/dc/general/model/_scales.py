@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from dcprog._types import Floats, Ints
 from dcprog.dc.general.model import _atoms as atoms
-from dcprog.dc.general.model._graph import Graph, Point
+from dcprog.dc.general.model._graph import Graph
 
 _REWEIGHTINGS = 4
 _NEAR_POLE = 1e-6
@@ -53,13 +53,13 @@ class Scales:
         self._has_pole = (self._degree < 0) | (self._logs > 0)
         self._scales = np.isfinite(self._degree) | (self._logs > 0)
 
-    def frame(self, point: Point, radius: Floats) -> Frame:
+    def frame(self, z: Floats, rows: Floats, radius: Floats) -> Frame:
         graph, n = self._graph, self._graph.n
-        origin = np.concatenate([point.x, np.zeros(len(self._of_column))])
+        origin = np.concatenate([z[:n], np.zeros(len(self._of_column))])
         scale = np.concatenate([radius, np.zeros(len(self._of_column))])
         sizes = scale.copy()
-        heights = np.nan_to_num(point.rows[: len(self._of_row)], posinf=0, neginf=0)
-        outputs = np.abs(np.nan_to_num(point.z[n:], posinf=0, neginf=0))
+        heights = np.nan_to_num(rows[: len(self._of_row)], posinf=0, neginf=0)
+        outputs = np.abs(np.nan_to_num(z[n:], posinf=0, neginf=0))
         now, shift, stretch = np.zeros((3, len(self._degree)))
         np.maximum.at(now, self._of_row, np.abs(heights))
         for _ in graph.levels:  # each pass gets one more level right

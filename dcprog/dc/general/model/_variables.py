@@ -6,24 +6,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
 from dcprog._errors import InputError
 from dcprog._types import Floats
-
-
-class Portable:
-    """CVXPY numbers its objects process by process, and takes two with one number for the same.
-
-    So a process that unpickles some must number its next ones above them.
-    """
-
-    def __getstate__(self) -> tuple[dict[str, Any], int]:
-        return vars(self), ID_COUNTER.count
-
-    def __setstate__(self, state: tuple[dict[str, Any], int]) -> None:
-        vars(self).update(state[0])
-        ID_COUNTER.count = max(ID_COUNTER.count, state[1])
+from dcprog.dc.general.model._cvxpy import set_value
 
 
 class Variables:
@@ -50,8 +36,7 @@ class Variables:
 
     def write(self, point: Floats) -> None:
         for variable, value in zip(self.each, self.values(point), strict=True):
-            # Setting .value would refuse a point just outside an attribute such as nonneg.
-            variable.save_value(value)
+            set_value(variable, value)
 
     def read(self) -> Floats:
         """NaN stands for what has no value."""
@@ -69,7 +54,7 @@ class Variables:
                 yield
         finally:
             for variable, value in zip(self.each, values, strict=True):
-                variable.save_value(value)
+                set_value(variable, value)
 
     def names(self) -> list[str]:
         """A name for each entry of a point. CVXPY's automatic names tell a reader nothing."""

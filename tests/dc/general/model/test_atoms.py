@@ -55,7 +55,7 @@ def test_values_and_slopes(name):
         return np.ravel(expression.value, order="F")
 
     [rows] = graph.roots
-    assert graph.at(x).rows[rows] == pytest.approx(value(x))
+    assert graph.at(x)[1][rows] == pytest.approx(value(x))
     _, slopes = Tangents(graph, graph.matrix[rows], np.ones(len(graph.constant))).at(x, x)
     differences = [(value(x + step) - value(x - step)) / 2e-6 for step in 1e-6 * np.eye(6)]
     assert slopes == pytest.approx(np.transpose(differences), abs=1e-5)

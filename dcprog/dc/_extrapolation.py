@@ -1,6 +1,7 @@
-"""Leaps between iterations. Algorithm 1 ends in a long run of short steps, which a leap skips.
+"""Extrapolation between iterations, which skips the long run of short steps at the end.
 
-A leap only extrapolates the subproblems' solutions, and is taken only if the objective falls.
+With steps r_k = x_{k+1} − x_k, Anderson's point is Σ a_k x_{k+1}, for the weights that sum to one
+and minimise ‖Σ a_k r_k‖ (Anderson 1965; Walker and Ni 2011). It is taken if the objective falls.
 """
 
 from collections.abc import Sequence
@@ -17,17 +18,19 @@ _MEMORY = 5
 _LENGTHS = (0.5, 1, 2, 4, 8, 16)
 
 
-def may_leap(program: Program, settings: Settings, history: Sequence[Iteration]) -> bool:
-    """After two steps on the full sample. The printed split is left as it is printed."""
+def may_extrapolate(program: Program, settings: Settings, history: Sequence[Iteration]) -> bool:
+    """After two steps on the full sample. The paper's split keeps the paper's steps."""
     return (
-        getattr(program, "leaps", False)  # a program with constraints could leap out of them
+        getattr(program, "leaps", False)  # a program with constraints could leave them
         and settings.split == "tight"
         and len(history) >= _PLAIN_ITERATIONS
         and history[-2].sample_size == program.n_rows
     )
 
 
-def leap(program: Program, history: Sequence[Iteration], values: Floats) -> tuple[Floats, Floats]:
+def extrapolate(
+    program: Program, history: Sequence[Iteration], values: Floats
+) -> tuple[Floats, Floats]:
     """A point at least as low as the last, whose pieces are `values`, and its own pieces."""
     recent = [record for record in history[-_MEMORY:] if record.sample_size == program.n_rows]
     points = np.array([record.point for record in recent])

@@ -1,4 +1,8 @@
-"""Ways to go further than one step does. Each is kept only if the true objective falls."""
+"""Ways to go further than one step does. Each is kept only if the true objective falls.
+
+The line search is that of boosted DCA (Aragón Artacho, Fleming and Vuong 2018): from the
+subproblem's solution y it tries y + t·(y − x_k) for growing t.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from dcprog._types import Floats
-from dcprog.dc.general._prices import Prices
-from dcprog.dc.general._program import ROUNDING, OwnProgram, Spot, View
+from dcprog.dc.general._penalties import Penalties
+from dcprog.dc.general._program import ROUNDING, CompiledProgram, Iterate, Neighbourhood
 from dcprog.dc.general.model import NoTangent, Tangents
 
 _GROWTH = 3.0
@@ -17,7 +21,9 @@ _MEMORY, _DRAWS = 6, 8
 _NEAR, _PAIRS = 1e-4, 4
 
 
-def search(program: OwnProgram, view: View, candidate: Spot, prices: Prices) -> Spot:
+def search(
+    program: CompiledProgram, view: Neighbourhood, candidate: Iterate, penalties: Penalties
+) -> Iterate:
     """The lowest point found on the line of the step, beyond its end, as in boosted DCA.
 
     It fails no constraint by more than the candidate does.
@@ -25,11 +31,11 @@ def search(program: OwnProgram, view: View, candidate: Spot, prices: Prices) -> 
     step = candidate.x - view.point.x
     length = float(np.max(np.abs(step) / program.span(candidate.x)))
     allowed = np.maximum(candidate.excess, 1e-11 * view.sizes)
-    tried = {0.0: (prices.merit(candidate), candidate)}
+    tried = {0.0: (penalties.merit(candidate), candidate)}
 
     def merit_at(t: float) -> float:
         point = program.at(program.snap(candidate.x + t * step))
-        merit, rounding = prices.merit(point), ROUNDING * point.magnitudes
+        merit, rounding = penalties.merit(point), ROUNDING * point.magnitudes
         fits = np.all(point.excess - rounding <= allowed) and np.isfinite(merit)  # inf − inf fails
         # Far out, rounding alone could make the objective seem to fall.
         merit += ROUNDING * max(point.gross - candidate.gross, 0)
@@ -50,7 +56,9 @@ def search(program: OwnProgram, view: View, candidate: Spot, prices: Prices) -> 
     return point if merit < tried[0.0][0] - noise else candidate
 
 
-def _between(places: list[float], tried: dict[float, tuple[float, Spot]], allowed: Floats) -> float:
+def _between(
+    places: list[float], tried: dict[float, tuple[float, Iterate]], allowed: Floats
+) -> float:
     """The lowest point of the parabola through three points, or the edge before the last."""
     (a, b, c), ((fa, _), (fb, inside), (fc, outside)) = places, (tried[t] for t in places)
     left, right = (fb - fa) / (b - a), (fc - fb) / (c - b)
@@ -61,7 +69,7 @@ def _between(places: list[float], tried: dict[float, tuple[float, Spot]], allowe
     return (a + b) / 2 - left * (c - a) / (2 * (right - left))
 
 
-class Forecast:
+class Anderson:
     """Where the steps are heading, by Anderson's extrapolation from the last few.
 
     A tangent taken there still gives a majorant, and its minimum is feasible. So unlike a search
@@ -99,7 +107,9 @@ class Forecast:
         return x + span * jump * min(1, longest / np.linalg.norm(jump)) if longest > 0 else None
 
 
-def beside_kinks(program: OwnProgram, view: View, rng: np.random.Generator) -> Iterator[Floats]:
+def beside_kinks(
+    program: CompiledProgram, view: Neighbourhood, rng: np.random.Generator
+) -> Iterator[Floats]:
     """Points just beside the anchor, in opposite pairs, if the slope jumps between them."""
     x = view.point.x
 
@@ -116,7 +126,7 @@ def beside_kinks(program: OwnProgram, view: View, rng: np.random.Generator) -> I
         yield from (x + offset, x - offset)
 
 
-def downhill(program: OwnProgram, view: View) -> Iterator[Floats]:
+def downhill(program: CompiledProgram, view: Neighbourhood) -> Iterator[Floats]:
     """Points down the true slope. Where g and h nearly cancel, a step only projects its base."""
     x, both = view.point.x, program.both(int(view.point.levels.argmin()))
     with suppress(NoTangent):
@@ -127,7 +137,11 @@ def downhill(program: OwnProgram, view: View) -> Iterator[Floats]:
 
 
 def farther(
-    program: OwnProgram, view: View, prices: Prices, stretch: float, rng: np.random.Generator
+    program: CompiledProgram,
+    view: Neighbourhood,
+    penalties: Penalties,
+    stretch: float,
+    rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """Points whose tangents may lead off a saddle, or over a low ridge.
 
@@ -138,7 +152,7 @@ def farther(
     def lowest(points: Floats, count: int) -> Floats:
         points = program.snap(points)
         points = points[np.any(np.abs(points - x) > _NEAR * span, axis=1)]
-        return points[np.argsort([prices.merit(program.at(p)) for p in points])[:count]]
+        return points[np.argsort([penalties.merit(program.at(p)) for p in points])[:count]]
 
     offset = 0.05 * span * rng.standard_normal(n)
     yield from (x + offset, x - offset)
