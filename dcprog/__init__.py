@@ -8,16 +8,20 @@ from dcprog._errors import DCProgWarning, InputError, SolverError
 from dcprog._version import __version__
 
 if TYPE_CHECKING:
+    from dcprog._pieces import Pieces
     from dcprog.evaluation import evaluate
-    from dcprog.rules import TreatmentRule, TreeRule
-    from dcprog.rules.criteria import Buffered, CVaR, QuantileRMST, RestrictedMean
+    from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST, RestrictedMean
+    from dcprog.rules.linear import TreatmentRule
+    from dcprog.rules.tree import TreeRule
     from dcprog.runs import load_rule
 
 __all__ = [
     "Buffered",
     "CVaR",
+    "Criterion",
     "DCProgWarning",
     "InputError",
+    "Pieces",
     "QuantileRMST",
     "RestrictedMean",
     "SolverError",
@@ -32,10 +36,12 @@ __all__ = [
 _HOMES = {
     "Buffered": "rules.criteria",
     "CVaR": "rules.criteria",
+    "Criterion": "rules.criteria",
+    "Pieces": "_pieces",
     "QuantileRMST": "rules.criteria",
     "RestrictedMean": "rules.criteria",
-    "TreatmentRule": "rules",
-    "TreeRule": "rules",
+    "TreatmentRule": "rules.linear",
+    "TreeRule": "rules.tree",
     "evaluate": "evaluation",
     "load_rule": "runs",
 }

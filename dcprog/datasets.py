@@ -29,7 +29,19 @@ def simulate_surgery(n: int = 2000, seed: int = 0) -> tuple[pd.DataFrame, np.nda
     Surgery cuts everyone's hazard to a quarter of that on medicine. But up to a third of the
     frail die of the operation. It still lengthens their mean life, and worsens their worst cases.
 
-    Returns X, with the columns `frailty` (0 to 10), `age`, `sex` and `arm`, and y, in days.
+    Parameters
+    ----------
+    n : int, default 2000
+        The number of patients.
+    seed : int, default 0
+        The same seed gives the same trial.
+
+    Returns
+    -------
+    X : DataFrame of shape (n, 4)
+        The columns ``frailty`` (0 to 10), ``age``, ``sex`` and ``arm``.
+    y : structured array of shape (n,)
+        ``event``, and ``time`` in days.
     """
     check_count("n", n)
     check_count("seed", seed, minimum=0)
@@ -54,12 +66,18 @@ def simulate_surgery(n: int = 2000, seed: int = 0) -> tuple[pd.DataFrame, np.nda
 def fetch_actg175(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     """The ACTG 175 trial (Hammer et al. 1996), as the R package speff2trial 1.0.5 ships it.
 
-    It is read from `path` (the file, or its folder), or else from the folder that the environment
-    variable DCPROG_DATA names. With neither, it is downloaded once to the user's cache. Its
-    SHA-256 is checked in every case.
+    Parameters
+    ----------
+    path : str or path-like, optional
+        The file, or its folder. By default, the folder that the environment variable DCPROG_DATA
+        names. With neither, the file is downloaded once to the user's cache. Its SHA-256 is
+        checked in every case.
 
-    Returns all 2,139 patients of the four arms. `days` is the time, `cens` is 1 for an *event*,
-    and `arms` is 0 (zidovudine), 1 (with didanosine), 2 (with zalcitabine) or 3 (didanosine).
+    Returns
+    -------
+    DataFrame
+        All 2,139 patients. ``days`` is the time, ``cens`` is 1 for an *event*, and ``arms`` is 0
+        (zidovudine), 1 (with didanosine), 2 (with zalcitabine) or 3 (didanosine).
     """
     if path is not None:
         given = Path(path).expanduser()

@@ -9,7 +9,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
-    {"dc", "survival"},
+    {"dc"},
+    {"survival"},
     {"rules"},
     {"evaluation"},
     {"plots", "runs", "tables"},

@@ -3,68 +3,64 @@
 import re
 from argparse import Namespace
 from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from dcprog._errors import InputError
 from dcprog.dc import DCA
-from dcprog.rules import Fitted, Rule, TreatmentRule, TreeRule
-from dcprog.rules.criteria import Criterion, CVaR, named_criterion
+from dcprog.rules import KINDS, Fitted, Rule
+from dcprog.rules.criteria import BUILT_IN, Criterion
 from dcprog.tables import Columns, label_key
 
 _NOT_CSV = re.compile(
     r"\.(xlsx?|parquet|dta|sas7bdat|xpt|sav|rds|rda|tsv|gz|zip|json|npz|html)", re.IGNORECASE
 )
-_NOT_FOR_TREES = {
-    "max_covariates": None,
-    "kernel": "linear",
-    "penalty": "auto",
-    "solver": "clarabel",
-    "max_iter": None,
+# Flags that only some kinds of rule take, with the estimator's parameter and the flag's default.
+_OPTIONAL = {
+    "max_covariates": ("max_covariates", None),
+    "kernel": ("kernel", "linear"),
+    "penalty": ("penalty", "auto"),
+    "solver": ("optimizer", "clarabel"),
+    "max_iter": ("optimizer", None),
 }
 
 
 def rule_from(args: Namespace) -> Rule:
-    names = (
-        "horizon",
-        "method",
-        "shrinkage",
-        "propensity_model",
-        "censoring_model",
-        "outcome_model",
-    )
-    shared = {name: getattr(args, name) for name in names}
-    shared |= {"criterion": _criterion(args), "n_jobs": args.jobs, "random_state": args.seed}
-    if args.tree is not None:
-        for name, default in _NOT_FOR_TREES.items():
-            if getattr(args, name) != default:
-                raise InputError(
-                    f"--{name.replace('_', '-')} is for linear and kernel rules, and does not go "
-                    "with --tree. Leave one of them out."
-                )
-        return TreeRule(depth=args.tree, **shared)
+    """The kind that a flag picks, with each of its parameters that a flag gives."""
+    name, *others = [name for name in KINDS if getattr(args, name, None) is not None] or ["linear"]
+    if others:
+        raise InputError(f"--{name} does not go with --{others[0]}. Leave one of them out.")
+    taken = signature(KINDS[name].estimator).parameters
+    for flag, (parameter, default) in _OPTIONAL.items():
+        if parameter not in taken and getattr(args, flag) != default:
+            raise InputError(
+                f"--{flag.replace('_', '-')} is for linear and kernel rules, and does not go "
+                f"with --{name}. Leave one of them out."
+            )
     limit = {} if args.max_iter is None else {"max_iter": args.max_iter}
-    return TreatmentRule(
-        kernel=args.kernel,
-        max_covariates=args.max_covariates,
-        penalty=args.penalty,
-        optimizer=DCA(solver=args.solver, **limit),
-        **shared,
-    )
+    given = vars(args) | {"n_jobs": args.jobs, "random_state": args.seed, "depth": args.tree}
+    given |= {"criterion": _criterion(args), "optimizer": DCA(solver=args.solver, **limit)}
+    return KINDS[name].estimator(**{key: given[key] for key in taken if key in given})
 
 
 def _criterion(args: Namespace) -> Criterion:
-    if args.criterion == "buffered" and args.tau is None:
-        raise InputError(
-            "--criterion buffered needs --tau: the mean time of the worst-off group, in the unit "
-            "of the time column."
-        )
-    if args.tau is not None and args.criterion != "buffered":
-        raise InputError("--tau belongs to --criterion buffered. Add that, or leave --tau out.")
-    if args.gamma is not None and args.criterion in ("buffered", "rmst"):
-        raise InputError(f"--criterion {args.criterion} has no --gamma. Leave one of them out.")
-    gamma = CVaR().gamma if args.gamma is None else args.gamma
-    return named_criterion(args.criterion, gamma if args.tau is None else args.tau)
+    taken = {name: signature(one).parameters for name, one in BUILT_IN.items()}
+    flags = {flag: getattr(args, flag) for parameters in taken.values() for flag in parameters}
+    for flag, value in flags.items():
+        own, shown = taken[args.criterion].get(flag), f"--{flag.replace('_', '-')}"
+        if own is None and value is not None:
+            owners = " or ".join(name for name in taken if flag in taken[name])
+            raise InputError(
+                f"--criterion {args.criterion} has no {shown}, which belongs to --criterion "
+                f"{owners}. Choose that, or leave {shown} out."
+            )
+        if own is not None and value is None and own.default is own.empty:
+            raise InputError(
+                f"--criterion {args.criterion} needs {shown}, in the unit of the time column. "
+                "dcprog fit --help says what it is."
+            )
+    return BUILT_IN[args.criterion](**{k: v for k, v in flags.items() if v is not None})
 
 
 def columns_from(args: Namespace) -> Columns:

@@ -23,17 +23,15 @@ from dcprog.report import (
 from dcprog.rules import (
     Patients,
     Rule,
-    TreatmentRule,
-    fit_study,
+    config_of,
+    fit_prepared,
     fitted_of,
-    plan_of,
-    prepare_study,
-    recommended,
-    rule_document,
+    prepare_trial,
     rule_json,
 )
 from dcprog.rules.criteria import CVaR, RestrictedMean
-from dcprog.runs import Trace, check_run_folder, load_rule, replay, trace_bytes, write_run
+from dcprog.rules.linear import TreatmentRule
+from dcprog.runs import check_run_folder, load_rule, replay, trace_bytes, write_run
 from dcprog.tables import (
     TrialFile,
     csv_bytes,
@@ -87,7 +85,7 @@ def predict(args: Namespace) -> int:
     score = rule.decision_function(X)
     _note(table.notes)
     content = predictions_csv(
-        table, rule.classes_[recommended(score)], score, rule.classes_.tolist()
+        table, rule.classes_[fitted.decision.recommended(score)], score, rule.classes_.tolist()
     )
     if args.out is None:
         sys.stdout.buffer.write(content)
@@ -131,16 +129,14 @@ def verify(args: Namespace) -> int:
 
 
 def _run(rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool) -> RunSummary:
-    study = prepare_study(plan_of(rule), _patients(trial))
-    fitted, learned = fit_study(study)
+    prepared = prepare_trial(config_of(rule), _patients(trial))
+    fitted, learned = fit_prepared(prepared)
     fitted = replace(fitted, source=asdict(trial.columns))
-    evaluation = cross_validate(study, fitted.only_arm) if evaluated else None
+    evaluation = cross_validate(prepared, fitted.only_arm) if evaluated else None
     run = RunSummary(
         fitted=fitted,
-        result=learned.result,
-        raw=study.raw,
-        trial=study.trial,
-        scored=study.scored,
+        trace=learned.trace,
+        prepared=prepared,
         evaluation=evaluation,
         command=shlex.join(["dcprog", *args.words]),
         notes=trial.notes,
@@ -152,9 +148,7 @@ def _run(rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool) -> RunS
         files = {
             "rule.json": rule_json(fitted),
             "report.html": report_html(run).encode(errors="xmlcharrefreplace"),
-            "trace.npz": trace_bytes(
-                Trace(learned.result, learned.feature_map, rule_document(fitted))
-            ),
+            "trace.npz": trace_bytes(learned.trace, fitted),
         }
         if evaluation is not None:
             files["values.csv"] = csv_bytes(evaluation.values)

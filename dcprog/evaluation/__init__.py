@@ -1,5 +1,5 @@
-"""What a rule is worth: held-out values, their standard errors, the verdict and its doubts."""
+"""What a rule is worth: held-out values, their standard errors, and the verdict."""
 
 from dcprog.evaluation._groups import SMALLEST_GROUP, Profile, group_profile, spreads
 from dcprog.evaluation._held_out import COLUMNS, Evaluation, assess, cross_validate, evaluate
-from dcprog.evaluation._words import in_plain_units, measure_name, percent, printable
+from dcprog.evaluation._words import in_plain_units

@@ -18,22 +18,19 @@ from dcprog.evaluation._words import verdict
 from dcprog.rules import (
     Decision,
     Patients,
+    PreparedTrial,
     Rule,
-    Study,
+    config_of,
     fitted_of,
     learn_from,
-    new_study,
     new_trial,
-    plan_of,
-    prepare_study,
-    recommended,
+    prepare_new_trial,
+    prepare_trial,
     warn_of_missing_design,
 )
 from dcprog.rules.covariates import shares_patients
 from dcprog.rules.criteria import (
-    Buffered,
     Criterion,
-    CVaR,
     RestrictedMean,
     estimate,
     warn_if_degenerate,
@@ -59,6 +56,10 @@ class Evaluation:
     @property
     def cross_validated(self) -> bool:
         return bool(self.fold_rules)
+
+    @property
+    def measures(self) -> list[Criterion]:
+        return _measures(self.criterion)
 
     @property
     def gains(self) -> pd.DataFrame:
@@ -100,14 +101,35 @@ def evaluate(
     sample_weight: Any = None,
     refit: bool | None = None,
 ) -> pd.DataFrame:
-    """Held-out values of the rule, of each single arm, and of their paired differences.
+    """Estimate held-out values of a rule, of each single arm, and of their paired differences.
 
-    With `refit=True` a rule with the same settings is learned on four folds and valued on the
-    fifth, in turn. With `refit=False` the fitted rule is valued as it stands, which is honest
-    only on new patients. By default it is refitted, unless it is fitted and the patients are new.
+    Parameters
+    ----------
+    rule : estimator
+        Such as a `TreatmentRule`, fitted or not.
+    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
+        The trial, as for `TreatmentRule.fit`.
+    refit : bool, optional
+        With True, a rule with the same settings is learned on four folds and valued on the fifth,
+        in turn. With False the fitted rule is valued as it stands, which is honest only on new
+        patients. By default it is refitted, unless it is fitted and the patients are new.
 
-    The columns are policy, criterion, level, value, std_error, ci_low and ci_high (95%).
-    `attrs["verdict"]` says it in plain words, and `attrs["cross_validated"]` says which was done.
+    Returns
+    -------
+    DataFrame
+        With the columns ``policy``, ``criterion``, ``level``, ``value``, ``std_error``, ``ci_low``
+        and ``ci_high`` (95%), for the rule's criterion and for the restricted mean. The policies
+        are ``learned``, and for each arm ``all:LABEL`` and ``learned - all:LABEL``.
+        ``attrs["verdict"]`` says in words whether the rule beats the best single arm, and
+        ``attrs["cross_validated"]`` whether it was refitted.
+
+    Examples
+    --------
+    >>> from dcprog import TreeRule, datasets
+    >>> X, y = datasets.simulate_surgery()
+    >>> arm = X.pop("arm")
+    >>> evaluate(TreeRule(horizon=1825, depth=1), X, y, treatment=arm).attrs["verdict"]
+    'On the CVaR criterion, the rule beats the best single arm.'
     """
     design = propensity, censoring_survival, adjust, groups, sample_weight
     evaluation = assess(rule, Patients(X, y, treatment, *design), refit)
@@ -117,7 +139,7 @@ def evaluate(
 
 
 def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluation:
-    plan, evaluation, fitted_arm = plan_of(rule), None, None
+    config, evaluation, fitted_arm = config_of(rule), None, None
     if hasattr(rule, "classes_"):
         warn_of_missing_design(fitted_of(rule), patients)
     if refit is False or (refit is None and hasattr(rule, "classes_")):
@@ -130,64 +152,69 @@ def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluat
                 "are in-sample and too high: cross-validate instead."
             )
         if not seen or refit is False:
-            study = new_study(plan, fitted, patients, raw, trial)
-            evaluation = _evaluation(study, fitted.arms(raw))
+            prepared = prepare_new_trial(config, fitted, patients, raw, trial)
+            evaluation = _evaluation(prepared, fitted.arms(raw))
         fitted_arm = fitted.only_arm
-    evaluation = evaluation or cross_validate(prepare_study(plan, patients), fitted_arm)
+    evaluation = evaluation or cross_validate(prepare_trial(config, patients), fitted_arm)
     scored = evaluation.scored
     warn_if_gamed(scored, evaluation.arms)
     warn_if_degenerate(evaluation.criterion, scored.trial, scored.scores, evaluation.arms)
     return evaluation
 
 
-def cross_validate(study: Study, fitted_arm: int | None = None) -> Evaluation:
+def cross_validate(prepared: PreparedTrial, fitted_arm: int | None = None) -> Evaluation:
     """Nested: a fold's rule, its models and its shrinkage have seen only the other folds."""
-    fold = study.scored.fold
-    learn = partial(_learn_without, study)
-    outcomes = run_all(learn, range(fold.max() + 1), study.plan.n_jobs, "Held-out rules")
+    fold = prepared.scored.fold
+    learn = partial(_learn_without, prepared)
+    outcomes = run_all(learn, range(fold.max() + 1), prepared.config.n_jobs, "Held-out rules")
     if unfinished := sum(not converged for _, converged in outcomes):
         warn(
             f"{unfinished} of the held-out rules stopped at the iteration limit, and are valued "
             "as they stood. Raise max_iter."
         )
     rules = tuple(decision for decision, _ in outcomes)
-    votes = np.array([recommended(rule.scores(study.encoder, study.raw)) for rule in rules])
-    evaluation = _evaluation(study, votes[fold, np.arange(len(fold))], rules, votes)
+    encoder, raw = prepared.encoder, prepared.raw
+    votes = np.array([rule.recommended(rule.scores(encoder, raw)) for rule in rules])
+    evaluation = _evaluation(prepared, votes[fold, np.arange(len(fold))], rules, votes)
     return replace(evaluation, fitted_arm=fitted_arm)
 
 
-def _learn_without(study: Study, k: int) -> tuple[Decision, bool]:
-    learned = learn_from(study, np.flatnonzero(study.scored.fold != k))
-    return learned.decision, learned.result.status is Status.CONVERGED
+def _learn_without(prepared: PreparedTrial, k: int) -> tuple[Decision, bool]:
+    learned = learn_from(prepared, np.flatnonzero(prepared.scored.fold != k))
+    return learned.decision, learned.trace.result.status is Status.CONVERGED
 
 
 def _evaluation(
-    study: Study, arms: Ints, fold_rules: tuple[Decision, ...] = (), votes: Ints | None = None
+    prepared: PreparedTrial,
+    arms: Ints,
+    fold_rules: tuple[Decision, ...] = (),
+    votes: Ints | None = None,
 ) -> Evaluation:
-    criterion, trial, scored = study.plan.criterion, study.trial, study.scored
+    criterion, trial, scored = prepared.config.criterion, prepared.trial, prepared.scored
     warn_if_few_events(criterion, scored.trial, scored.scores)
-    contrasts: dict[tuple[str, Criterion], Contrast] = {}
-    for measure in dict.fromkeys((criterion, RestrictedMean())):
+    contrasts: list[tuple[str, Criterion, Contrast]] = []
+    for measure in _measures(criterion):
         warn_if_extrapolated(measure, scored, scored.scores, [arms, *range(trial.n_arms)])
         learned = replace(estimate(measure, scored.scores, arms), votes=votes)
         single = {
             f"all:{label}": estimate(measure, scored.scores, side)
             for side, label in enumerate(trial.labels.tolist())
         }
-        contrasts["learned", measure] = (learned,)
-        contrasts |= {(policy, measure): (arm,) for policy, arm in single.items()}
-        contrasts |= {
-            (f"learned - {name}", measure): (learned, arm) for name, arm in single.items()
-        }
+        contrasts.append(("learned", measure, (learned,)))
+        contrasts += [(name, measure, (arm,)) for name, arm in single.items()]
+        contrasts += [
+            (f"learned - {name}", measure, (learned, arm)) for name, arm in single.items()
+        ]
     with one_thread():
-        errors = standard_errors(scored, list(contrasts.values()))
+        errors = standard_errors(scored, [contrast for *_, contrast in contrasts])
     clusters = scored.diagnostics.clusters
     reach = float(norm.ppf(0.975) if clusters is None else student.ppf(0.975, clusters - 1))
     rows = []
-    for ((policy, measure), contrast), error in zip(contrasts.items(), errors, strict=True):
+    for (policy, measure, contrast), error in zip(contrasts, errors, strict=True):
         value = contrast[0].value - sum(other.value for other in contrast[1:])
-        most = _largest(measure, study.horizon)
-        least = -most if len(contrast) > 1 else 0.0
+        least, most = measure.bounds(prepared.horizon)
+        if len(contrast) > 1:
+            least, most = least - most, most - least
         value = min(max(value, least), most)
         ends = max(value - reach * error, least), min(value + reach * error, most)
         rows.append((policy, measure.name, measure.level, value, error, *ends))
@@ -195,11 +222,9 @@ def _evaluation(
     return Evaluation(criterion, trial, scored, arms, fold_rules, values)
 
 
-def _largest(criterion: Criterion, horizon: float) -> float:
-    """No time passes the horizon, and V² is a share."""
-    if isinstance(criterion, Buffered):
-        return 1.0
-    return horizon * criterion.level if isinstance(criterion, CVaR) else horizon
+def _measures(criterion: Criterion) -> list[Criterion]:
+    """The mean is always valued too."""
+    return [criterion, *([] if criterion.name == RestrictedMean.name else [RestrictedMean()])]
 
 
 def warn_if_few_events(criterion: Criterion, trial: Trial, scores: Scores) -> None:

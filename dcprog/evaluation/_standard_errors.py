@@ -21,8 +21,8 @@ import numpy as np
 from scipy.stats import t as student
 
 from dcprog._types import Floats
-from dcprog.rules.criteria import Value, extrapolation_errors
-from dcprog.survival import PatientCurves, ScoredTrial, Scores
+from dcprog.rules.criteria import Value
+from dcprog.survival import ScoredTrial, Scores
 
 _FEWEST_TERMS, _ENOUGH_TERMS = 4, 50
 # Folds' rules share most of their data, so independent ones would differ about twice as much. That
@@ -34,18 +34,21 @@ Contrast = tuple[Value] | tuple[Value, Value]  # a value, or the first less the 
 def standard_errors(scored: ScoredTrial, contrasts: list[Contrast]) -> Floats:
     influences = _influences(scored, scored.learning_scores, contrasts)
     variance = _variances(scored, influences)
-    if isinstance(scored.source, PatientCurves):
-        alone = influences.var(axis=0, ddof=1)
-        design_effect = np.divide(variance, alone, np.ones_like(alone), where=alone > 0)
-        losses = [_losses(scored, contrast) for contrast in contrasts]
-        variance += design_effect * scored.source.variance_of_large_weights(losses)
-        own = _variances(scored, _influences(scored, scored.scores, contrasts))
-        variance = np.maximum(variance, own)
+    alone = influences.var(axis=0, ddof=1)
+    design_effect = np.divide(variance, alone, np.ones_like(alone), where=alone > 0)
+    losses = [_losses(scored, contrast) for contrast in contrasts]
+    variance += design_effect * scored.source.variance_of_large_weights(losses)
+    own = _variances(scored, _influences(scored, scored.scores, contrasts))
+    variance = np.maximum(variance, own)
     variance *= _widening(scored.trial.cluster_sums(influences)) ** 2
     variance += [_between_folds(scored, contrast[0]) for contrast in contrasts]
     values = list({value: None for contrast in contrasts for value in contrast})
-    leaning = dict(zip(values, extrapolation_errors(scored, values), strict=True))
-    by_arm = [sum(sign * leaning[value] for sign, value in _signed(one)) for one in contrasts]
+    curves = scored.source.extrapolation([value.arms for value in values])
+    bias = {
+        value: own[:, list(value.sensitivity)] @ list(value.sensitivity.values())
+        for value, own in zip(values, curves, strict=True)
+    }
+    by_arm = [sum(sign * bias[value] for sign, value in _signed(one)) for one in contrasts]
     return np.sqrt(variance / len(scored.trial) + np.sum(np.square(by_arm), axis=1))
 
 
@@ -66,15 +69,8 @@ def _influences(scored: ScoredTrial, scores: Scores, contrasts: list[Contrast]) 
 
 
 def _influence(scored: ScoredTrial, scores: Scores, contrast: Contrast) -> Floats:
-    trial = scored.trial
     terms = np.sum([sign * value.influence(scores) for sign, value in _signed(contrast)], axis=0)
-    terms -= trial.weights * terms.mean()
-    if trial.propensity is None and not isinstance(scored.source, PatientCurves):
-        # Estimated weights make up for an arm that came out larger or smaller by chance.
-        surprise = (np.eye(trial.n_arms)[trial.arm] - scored.propensity)[:, 1:]
-        slopes = np.linalg.lstsq(surprise * trial.weights[:, None], terms)[0]
-        terms -= surprise @ slopes * trial.weights
-    return terms
+    return scored.source.net_of_propensity(terms - scored.trial.weights * terms.mean())
 
 
 def _variances(scored: ScoredTrial, terms: Floats) -> Floats:

@@ -5,15 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from dcprog.rules import give_everyone
-from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+from dcprog.rules.criteria import Criterion
 
 
 def verdict(criterion: Criterion, beats: bool, labels: Sequence[object], arm: int | None) -> str:
@@ -27,19 +19,7 @@ def verdict(criterion: Criterion, beats: bool, labels: Sequence[object], arm: in
     )
 
 
-def measure_name(criterion: str, level: float) -> str:
-    if criterion == CVaR.name:
-        return f"Mean time of the worst-off {percent(level)}"
-    if criterion == Buffered.name:
-        return f"Share outside the worst-off group of mean time {level:g}"
-    if criterion == QuantileRMST.name:
-        return f"Mean time until {percent(level)} have had the event"
-    return "Mean time of all patients, up to the horizon"
-
-
-def in_plain_units(values: pd.DataFrame) -> pd.DataFrame:
-    """V¹ becomes V¹/γ, which is a time."""
-    plain, numbers = values.copy(), ["value", "std_error", "ci_low", "ci_high"]
-    divisor = values.level.where(values.criterion == CVaR.name, 1.0)
-    plain[numbers] = values[numbers].div(divisor, axis=0)
-    return plain
+def in_plain_units(values: pd.DataFrame, criterion: Criterion) -> pd.DataFrame:
+    """The rows of one criterion. V¹ becomes V¹/γ, which is a time."""
+    numbers = ("value", "std_error", "ci_low", "ci_high")
+    return values.assign(**{name: values[name] / criterion.unit for name in numbers})

@@ -1,6 +1,6 @@
 """How the estimates were made, and what they assume, in plain sentences."""
 
-from dcprog.evaluation import percent
+from dcprog._wording import percent
 from dcprog.rules import Fitted
 from dcprog.survival import Diagnostics
 

@@ -1,27 +1,17 @@
 """Sentences and tables that the terminal and the page share. All are plain text."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from dcprog._types import Ints
-from dcprog.evaluation import Evaluation, in_plain_units, measure_name, percent
-from dcprog.rules import either
-from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST, RestrictedMean
+from dcprog.evaluation import Evaluation, in_plain_units
+from dcprog.rules import TextTable, either
+from dcprog.rules.criteria import Criterion
 from dcprog.survival import Trial
 
 NOT_EVALUATED = "The rule was not evaluated, so its worth is unknown."
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first column holds names, and the others numbers."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -40,20 +30,10 @@ def counts_sentence(trial: Trial) -> str:
 
 
 def aim_sentence(criterion: Criterion, horizon: float, trial: Trial) -> str:
-    if isinstance(criterion, CVaR):
-        aim = f"the mean time of the worst-off {percent(criterion.level)} of patients (CVaR)"
-    elif isinstance(criterion, Buffered):
-        aim = (
-            "the share of patients outside the worst-off group whose mean time is "
-            f"{criterion.level:g} (buffered survival)"
-        )
-    elif isinstance(criterion, QuantileRMST):
-        aim = f"the mean time up to when {percent(criterion.level)} have had the event"
-    else:
-        aim = "the mean time of all patients (restricted mean)"
     return (
-        f"The rule aims to maximise {aim}. Time is counted up to the horizon, {horizon:.10g}, "
-        f"which takes in {np.sum(trial.event & (trial.time < horizon))} of the events."
+        f"The rule aims to maximise {criterion.aim}. Time is counted up to the horizon, "
+        f"{horizon:.10g}, which takes in {np.sum(trial.event & (trial.time < horizon))} "
+        "of the events."
     )
 
 
@@ -115,25 +95,25 @@ def policy_name(policy: str) -> str:
     return f"Rule minus everyone {policy.removeprefix('learned - all:')!r}"
 
 
-def value_tables(evaluation: Evaluation) -> list[Table]:
+def value_tables(evaluation: Evaluation) -> list[TextTable]:
     values, tables = evaluation.values, []
     if (arm := evaluation.held_out_arm) is not None:  # that difference is zero by definition
         values = values[values.policy != evaluation.gains.policy[arm]]
-    for criterion, group in values.groupby("criterion", sort=False):
-        title, plain = measure_name(str(criterion), group.level.iloc[0]), in_plain_units(group)
+    for criterion in evaluation.measures:
+        group, symbol = values[values.criterion == criterion.name], criterion.symbol
+        plain = in_plain_units(group, criterion)
         shown = _decimals(plain.value)
         header = ["", "estimate", "95% interval"]
         rows = [
             [policy_name(r.policy), shown(r.value), f"{shown(r.ci_low)} to {shown(r.ci_high)}"]
             for r in plain.itertuples()
         ]
-        if criterion == CVaR.name:
-            title, header = f"{title} (V1 / gamma)", [*header, "V1"]
-            shown = _decimals(group.value)
-            rows = [[*row, shown(v1)] for row, v1 in zip(rows, group.value, strict=True)]
-        elif criterion != RestrictedMean.name:
-            title += " (V2)" if criterion == Buffered.name else " (quantile restricted mean)"
-        tables.append(Table(title, header, rows))
+        if criterion.unit != 1:  # the value itself stands beside its plain form
+            header, shown = [*header, symbol or "value"], _decimals(group.value)
+            rows = [[*row, shown(value)] for row, value in zip(rows, group.value, strict=True)]
+            symbol = f"{header[-1]} / {criterion.unit:g}"
+        title = criterion.measure + (f" ({symbol})" if symbol else "")
+        tables.append(TextTable(title, header, rows))
     return tables
 
 

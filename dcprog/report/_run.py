@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dcprog._types import Floats, Ints
+from dcprog._types import Ints
 from dcprog.evaluation import Evaluation
-from dcprog.rules import Fitted, Outcome, either, give_everyone
-from dcprog.survival import ScoredTrial, Trial
+from dcprog.rules import Fitted, PreparedTrial, Trace, either, give_everyone
+from dcprog.survival import Trial
 
 _STEADY = 0.7  # the share of the folds that choose a covariate
 
@@ -18,18 +18,20 @@ _STEADY = 0.7  # the share of the folds that choose a covariate
 @dataclass(frozen=True, eq=False)
 class RunSummary:
     fitted: Fitted
-    result: Outcome
-    raw: Floats  # the encoded covariates, in their own units
-    trial: Trial  # not cut at the horizon
-    scored: ScoredTrial
+    trace: Trace
+    prepared: PreparedTrial
     evaluation: Evaluation | None
     command: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @property
+    def trial(self) -> Trial:
+        return self.prepared.trial
+
     @cached_property
     def arms(self) -> Ints:
-        return self.fitted.arms(self.raw)
+        return self.fitted.arms(self.prepared.raw)
 
     @property
     def arm_for_everyone(self) -> int | None:
@@ -41,8 +43,7 @@ class RunSummary:
 
         It has those that any of them uses, and the saved rule's.
         """
-        options = self.fitted.options
-        if self.evaluation is None or not (options.get("depth") or options.get("max_covariates")):
+        if self.evaluation is None or not self.prepared.config.learner.selects_covariates:
             return None
         counts = Counter(dict.fromkeys(self.fitted.used, 0))
         for rule in self.evaluation.fold_rules:
@@ -70,7 +71,7 @@ class RunSummary:
         return [] if arm is None else [give_everyone(self.trial.labels.tolist(), arm)]
 
     @property
-    def doubts_of_the_split(self) -> list[str]:
+    def unconfirmed_split(self) -> list[str]:
         """For a rule that tells patients apart, though the verdict is to give them one arm."""
         if self.fitted.only_arm is not None or self.arm_for_everyone is None:
             return []

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from dcprog._types import Ints
-from dcprog.dc import Result
-from dcprog.evaluation import Evaluation, printable
+from dcprog._wording import printable
+from dcprog.dc import Certificate, Result
+from dcprog.evaluation import Evaluation
 from dcprog.report import _methods as how
 from dcprog.report import _phrases as say
 from dcprog.report._run import RunSummary, arm_counts
-from dcprog.rules import describe, give_everyone, rule_document
-from dcprog.runs import Replay
+from dcprog.rules import TextTable, give_everyone, rule_document
+from dcprog.runs import Replay, second_solver
 from dcprog.survival import Trial
 
 _WIDTH = 100
@@ -22,9 +23,9 @@ _WIDTH = 100
 
 def fit_text(run: RunSummary, folder: str | None) -> str:
     fitted = run.fitted
-    rule = [line for line in describe(fitted) if line not in run.lead]
+    rule = [line for line in fitted.describe() if line not in run.lead]
     if fitted.only_arm is None:
-        rule = [*run.doubts_of_the_split, *rule, say.share_sentence(run.trial, run.arms)]
+        rule = [*run.unconfirmed_split, *rule, say.share_sentence(run.trial, run.arms)]
     blocks = [
         run.lead,
         [*_counts(run.trial), *run.notes],
@@ -35,7 +36,7 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
             *how.model_sentences(fitted.diagnostics),
             how.shrinkage_sentence(fitted),
             how.weights_sentence(fitted.diagnostics),
-            run.result.message,
+            run.trace.result.message,
             *([f"The run is saved in {folder}; open report.html there."] if folder else []),
         ],
     ]
@@ -66,15 +67,15 @@ def fit_json(run: RunSummary) -> str:
     document = rule_document(run.fitted)
     return _json(
         **_trial_fields(run.trial, run.arms, run.arm_for_everyone),
-        **{name: document[name] for name in ("horizon", "criterion", "arms")},
-        description="\n".join(describe(run.fitted)),
+        **{name: document[name] for name in ("kind", "horizon", "criterion", "arms")},
+        description="\n".join(run.fitted.describe()),
         intercept=document.get("intercept"),
         coefficients=document.get("coefficients", {}),
         tree=document.get("tree"),
         used=run.fitted.used,
         chosen_by_folds=run.choices,
         **{name: document["fit"][name] for name in ("status", "objective", "penalty")},
-        residual=run.result.residual if isinstance(run.result, Result) else None,
+        residual=max((one.residual for one in run.trace.runs), default=None),
         diagnostics=document["fit"]["diagnostics"],
         kappa=run.fitted.diagnostics.kappa,
         shrinkage=how.shrinkage_sentence(run.fitted),
@@ -98,46 +99,47 @@ def evaluation_json(
 
 
 def verification_text(found: Replay) -> str:
-    failures, certificate, solvers, blocks = found.failures, found.certificate, found.solvers, []
-    passed = "each step is certified, and rule.json is the stationary point they end on"
-    if found.search is not None:
-        passed = "the search, when repeated, finds no better tree than that of rule.json"
-        blocks = [[found.search.message, f"The least objective is {found.search.objective:.10g}."]]
-    if certificate is not None and solvers is not None:
-        table = certificate.table()
-        measures = ["gradient", "distance_bound", "relative_gap", "descent", "second_solver"]
-        header = ["iteration", "piece", "rows", "gradient", "distance", "rel. gap", "descent"]
-        rows = [
-            [
-                str(row["iteration"]),
-                ("*" if row["chosen"] else "") + str(row["piece"]),
-                str(row["sample_size"]),
-                *(f"{row[name]:.1e}" for name in measures),
-                "ok" if row["passed"] else "FAILED",
-            ]
-            for row in table.to_dict("records")
+    trace, blocks = found.trace, []
+    verdict = f"FAILED: {len(found.failures)} of the checks did not hold."
+    if trace is not None:
+        for run, certificate in zip(trace.runs, found.certificates, strict=True):
+            blocks += _certified(run, certificate)
+        objective = f"The least objective is {trace.result.objective:.10g}."
+        blocks = blocks or [[trace.result.message, objective]]
+        verdict = verdict if found.failures else f"PASSED: {trace.claim}."
+    return _join([*blocks, [*found.failures, verdict]])
+
+
+def _certified(run: Result, certificate: Certificate) -> list[list[str]]:
+    measures = ["gradient", "distance_bound", "relative_gap", "descent", "second_solver"]
+    header = ["iteration", "piece", "rows", "gradient", "distance", "rel. gap", "descent"]
+    rows = [
+        [
+            str(row["iteration"]),
+            ("*" if row["chosen"] else "") + str(row["piece"]),
+            str(row["sample_size"]),
+            *(f"{row[name]:.1e}" for name in measures),
+            "ok" if row["passed"] else "FAILED",
         ]
-        title = f"{len(rows)} subproblems by {solvers[0]}, each solved again by {solvers[1]}"
-        blocks = [
-            _table(say.Table(title, [*header, f"vs {solvers[1]}", "check"], rows)),
-            [
-                "* marks the chosen piece. Distance and gap are upper bounds from the gradient.",
-                f"Stationarity residual at the last point: {certificate.residual:.1e}.",
-            ],
-        ]
-    verdict = (
-        f"FAILED: {len(failures)} of the checks did not hold." if failures else f"PASSED: {passed}."
-    )
-    return _join([*blocks, [*failures, verdict]])
+        for row in certificate.table().to_dict("records")
+    ]
+    first, second = run.settings.solver, second_solver(run)
+    title = f"{len(rows)} subproblems by {first}, each solved again by {second}"
+    return [
+        _table(TextTable(title, [*header, f"vs {second}", "check"], rows)),
+        [
+            "* marks the chosen piece. Distance and gap are upper bounds from the gradient.",
+            f"Stationarity residual at the last point: {certificate.residual:.1e}.",
+        ],
+    ]
 
 
 def verification_json(found: Replay) -> str:
-    failures, certificate = found.failures, found.certificate
     return _json(
-        passed=not failures,
-        failures=failures,
-        residual=None if certificate is None else certificate.residual,
-        subproblems=[] if certificate is None else _records(certificate.table()),
+        passed=not found.failures,
+        failures=found.failures,
+        residual=max((one.residual for one in found.certificates), default=None),
+        subproblems=[row for one in found.certificates for row in _records(one.table())],
     )
 
 
@@ -155,7 +157,7 @@ def _values(evaluation: Evaluation) -> list[list[str]]:
     return [[say.held_out_sentence(evaluation)], *tables, verdict]
 
 
-def _table(table: say.Table) -> list[str]:
+def _table(table: TextTable) -> list[str]:
     lines = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return [table.title] + [

@@ -1,19 +1,20 @@
 """Criteria, covariates and estimators: from a trial to a rule. Each kind has a subfolder."""
 
-from dcprog.rules._description import describe, either, give_everyone
+from dcprog.rules._description import Flowchart, TextTable, either, give_everyone
 from dcprog.rules._document import rule_document, rule_json
-from dcprog.rules._estimator import Rule, fitted_of, plan_of, restore
-from dcprog.rules._fitted import Decision, Fitted, Outcome, recommended
-from dcprog.rules._study import (
+from dcprog.rules._estimator import Rule, config_of, fitted_of, restore
+from dcprog.rules._fitted import Decision, Fitted, Trace
+from dcprog.rules._kinds import KINDS
+from dcprog.rules._preparation import (
     Patients,
-    Study,
+    PreparedTrial,
     designed,
-    fit_study,
+    fit_prepared,
     learn_from,
-    new_study,
     new_trial,
-    prepare_study,
+    prepare_new_trial,
+    prepare_trial,
     warn_of_missing_design,
 )
-from dcprog.rules.linear import TreatmentRule
-from dcprog.rules.tree import TreeRule
+
+from . import linear, tree  # isort: skip  # each kind adds its row to KINDS

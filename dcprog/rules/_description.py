@@ -1,27 +1,29 @@
-"""A fitted rule in words, whatever its kind."""
+"""What a rule is described with: phrases, and blocks of plain text that a report lays out."""
 
 from collections.abc import Sequence
-
-from dcprog.rules._fitted import Fitted
-
-
-def describe(fitted: Fitted) -> list[str]:
-    """Sentences, and indented lines that must stay whole."""
-    if (arm := fitted.only_arm) is None:
-        return [*decision_lines(fitted), *never_recommended(fitted)]
-    lines = [give_everyone(fitted.labels.tolist(), arm)]
-    if decision_lines(fitted):
-        lines.append(
-            "The rule does look at the covariates, so a patient unlike those that it was learned "
-            "from could get another arm."
-        )
-    return lines
+from dataclasses import dataclass
 
 
-def decision_lines(fitted: Fitted) -> list[str]:
-    column = f"{fitted.source['treatment']} = " if fitted.source else ""
-    arms = [f"{column}{str(label)!r}" for label in fitted.labels.tolist()]
-    return fitted.decision.describe(fitted.encoder, arms)
+@dataclass(frozen=True)
+class TextTable:
+    """The first column holds names, and the others numbers."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Flowchart:
+    """A question and what follows each answer, or an end that gives an arm."""
+
+    text: str
+    detail: str = ""
+    arm: int = 0
+    answers: tuple[tuple[str, "Flowchart"], ...] = ()
+
+
+Block = str | TextTable | Flowchart  # a sentence, or an indented line that must stay whole
 
 
 def give_everyone(labels: Sequence[object], arm: int) -> str:
@@ -36,13 +38,6 @@ def by_cases(cases: Sequence[tuple[str, str]], otherwise: str) -> str:
     """Each case is an arm, and when to give it."""
     parts = [f"{arm} if {condition}" for arm, condition in cases]
     return f"Recommend {'; '.join(parts)}; and {otherwise} otherwise."
-
-
-def never_recommended(fitted: Fitted) -> list[str]:
-    counts = zip(fitted.labels.tolist(), fitted.recommended or (), strict=False)
-    if not (unused := [label for label, count in counts if not count]):
-        return []
-    return [f"It never recommends {either(unused)} for the patients that it was learned from."]
 
 
 def either(labels: Sequence[object]) -> str:

@@ -10,6 +10,7 @@ from dcprog._errors import InputError
 from dcprog._version import FORMAT, FORMAT_VERSION, __version__
 from dcprog.dc import DCA
 from dcprog.rules._fitted import Fitted
+from dcprog.rules.criteria import criterion_document
 
 
 def rule_document(fitted: Fitted) -> dict[str, Any]:
@@ -18,7 +19,8 @@ def rule_document(fitted: Fitted) -> dict[str, Any]:
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "dcprog_version": __version__,
-        "criterion": {"name": fitted.criterion.name, "level": fitted.criterion.level},
+        "kind": fitted.kind,
+        "criterion": criterion_document(fitted.criterion),
         "horizon": fitted.horizon,
         "arms": [_label(label) for label in fitted.labels.tolist()],
         **fitted.decision.document(encoder),

@@ -2,7 +2,7 @@
 
 import os
 from numbers import Integral
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -14,20 +14,26 @@ from dcprog._errors import InputError, check_count
 from dcprog._parallel import check_jobs
 from dcprog._types import Floats
 from dcprog.dc import DCA
-from dcprog.rules._description import describe
 from dcprog.rules._document import rule_json
-from dcprog.rules._fitted import Fitted, Learner, recommended
-from dcprog.rules._shrinkage import checked_shrinkage
-from dcprog.rules._study import (
+from dcprog.rules._fitted import Fitted, Learner
+from dcprog.rules._preparation import (
+    FitConfig,
     Patients,
-    Plan,
-    fit_study,
-    new_study,
+    fit_prepared,
     new_trial,
-    prepare_study,
+    prepare_new_trial,
+    prepare_trial,
     warn_of_missing_design,
 )
-from dcprog.rules.criteria import Criterion, CVaR, estimate, warn_if_extrapolated, warn_if_gamed
+from dcprog.rules._shrinkage import checked_shrinkage
+from dcprog.rules.criteria import (
+    Criterion,
+    CVaR,
+    check_criterion,
+    estimate,
+    warn_if_extrapolated,
+    warn_if_gamed,
+)
 from dcprog.survival import Nuisances
 
 AnyRule = TypeVar("AnyRule", bound="Rule")
@@ -37,8 +43,9 @@ _ROUTED = dict.fromkeys(
 
 
 class Rule(BaseEstimator):
-    """A kind of rule adds its own settings, and a `Learner`."""
+    """A kind of rule adds its own settings, a `Learner`, and its row of `KINDS`."""
 
+    _kind: ClassVar[str]
     criterion: Criterion | None
     horizon: float | None
     method: str
@@ -65,35 +72,73 @@ class Rule(BaseEstimator):
         groups: Any = None,
         sample_weight: Any = None,
     ) -> Self:
-        """Learn the rule.
+        """Learn the rule from a trial.
 
-        X is (patients, covariates), y is scikit-survival's (event, time) array, and `treatment`
-        holds each patient's arm. If they are known, `propensity` is P(classes_[1] | X) or each
-        arm's chance, and for "ipw" `censoring_survival` is P(C ≥ min(Y, horizon) | X, A).
-        `adjust` holds columns for the nuisance models that the rule may not use, `groups` each
-        patient's cluster, and `sample_weight` their sampling weight.
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n_patients, n_covariates)
+            What the rule may use, all known before treatment. Text and categorical columns become
+            indicators, and a missing value is imputed, with a warning.
+        y : structured array of shape (n_patients,)
+            The event indicator and the time, as from ``sksurv.util.Surv.from_arrays``.
+        treatment : array_like of shape (n_patients,)
+            The arm that each patient received: 2 to 10 labels. Their order is that of an ordered
+            or unordered pandas category, and is otherwise sorted.
+        propensity : float, array_like or mapping, optional
+            The known chance of each arm: of shape (n_arms,) or (n_patients, n_arms), or by the
+            arms' names. With two arms, the chance of ``classes_[1]`` will do.
+        censoring_survival : array_like of shape (n_patients,), optional
+            For ``method="ipw"``: each patient's known P(C ≥ min(Y, horizon) | X, A).
+        adjust : array_like or DataFrame of shape (n_patients, n_columns), optional
+            Columns for the nuisance models, such as strata or sites. The rule does not use them.
+        groups : array_like of shape (n_patients,), optional
+            Each patient's cluster. Folds and intervals keep a cluster together.
+        sample_weight : array_like of shape (n_patients,), optional
+            Sampling weights, zero or more. Their scale changes nothing.
+
+        Returns
+        -------
+        self
+            The fitted rule.
         """
         patients = Patients(
             X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
         )
-        fitted, learned = fit_study(prepare_study(plan_of(self), patients))
-        self.result_: Any = learned.result
+        fitted, learned = fit_prepared(prepare_trial(config_of(self), patients))
+        self.result_: Any = learned.trace.result
         return restore(self, fitted)
 
     def decision_function(self, X: Any) -> Floats:
-        """A score for each patient, which above zero recommends `classes_[1]`.
+        """Compute the scores that the rule decides by. A score is not a treatment effect.
 
-        With more than two arms there is a column for each, and the highest is recommended.
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n_patients, n_covariates)
+            A table with names needs only the columns that the rule uses.
+
+        Returns
+        -------
+        ndarray of shape (n_patients,) or (n_patients, n_arms)
+            With two arms, a score above zero recommends ``classes_[1]``. With more, the arm with
+            the highest score is recommended.
         """
         fitted = fitted_of(self)
         return fitted.scores(fitted.encode(X, only=fitted.used))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The recommended treatment label for each patient.
+        """Recommend a treatment for each patient.
 
-        A table with names needs only the columns that the rule uses.
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n_patients, n_covariates)
+            A table with names needs only the columns that the rule uses.
+
+        Returns
+        -------
+        ndarray of shape (n_patients,)
+            Labels from ``classes_``.
         """
-        arms = recommended(self.decision_function(X))
+        arms = fitted_of(self).decision.recommended(self.decision_function(X))
         return self.classes_[arms]
 
     def score(
@@ -108,28 +153,64 @@ class Rule(BaseEstimator):
         adjust: Any = None,
         groups: Any = None,
     ) -> float:
-        """The criterion on new patients; larger is better. On the training data it flatters."""
+        """Estimate the rule's criterion on new patients. On the training data it is too high.
+
+        Parameters
+        ----------
+        X, y, sample_weight, treatment, propensity, censoring_survival, adjust, groups
+            The new patients, as for `fit`.
+
+        Returns
+        -------
+        float
+            The value; larger is better. `dcprog.evaluate` also gives intervals.
+        """
         fitted = fitted_of(self)
         patients = Patients(
             X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
         )
         warn_of_missing_design(fitted, patients)
-        study = new_study(plan_of(self), fitted, patients, *new_trial(fitted, patients))
-        arms = fitted.arms(study.raw)
-        warn_if_gamed(study.scored, arms)
-        warn_if_extrapolated(fitted.criterion, study.scored, study.scored.scores, [arms])
-        return estimate(fitted.criterion, study.scored.scores, arms).value
+        prepared = prepare_new_trial(
+            config_of(self), fitted, patients, *new_trial(fitted, patients)
+        )
+        arms = fitted.arms(prepared.raw)
+        warn_if_gamed(prepared.scored, arms)
+        warn_if_extrapolated(fitted.criterion, prepared.scored, prepared.scored.scores, [arms])
+        return estimate(fitted.criterion, prepared.scored.scores, arms).value
 
     def describe(self) -> str:
-        """The rule in words. Its numbers are rounded; `predict` uses the exact ones."""
-        return "\n".join(describe(fitted_of(self)))
+        """Put the rule in words.
+
+        Returns
+        -------
+        str
+            A few lines. Their numbers are rounded, and `predict` uses the exact ones.
+        """
+        return "\n".join(fitted_of(self).describe())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rule as plain JSON, which `load_rule` reads."""
+        """Write the rule as plain JSON, which `dcprog.load_rule` reads in every later release.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. It is replaced whole, or not at all.
+        """
         write_atomically(path, rule_json(fitted_of(self)))
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn. `optimizer__rho` and the like also reach the default optimiser."""
+        """Change settings, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params
+            By name. A name such as ``optimizer__rho`` also reaches the default optimiser.
+
+        Returns
+        -------
+        self
+            The rule.
+        """
         parts = self.get_params(deep=False)
         for name in parts.keys() & {key.partition("__")[0] for key in params if "__" in key}:
             part = params.get(name, parts[name])
@@ -145,23 +226,34 @@ class Rule(BaseEstimator):
         tags.input_tags = InputTags(sparse=True, categorical=True, string=True, allow_nan=True)
         return tags
 
+    def _config(self) -> FitConfig:
+        check_jobs(self.n_jobs)
+        seed = _seed(self.random_state)
+        learner, filled_in = self._learner(seed)
+        options = {**self.get_params(deep=False), **filled_in, "random_state": seed}
+        del options["criterion"], options["n_jobs"]
+        check_criterion(criterion := CVaR() if self.criterion is None else self.criterion)
+        models = self.propensity_model, self.censoring_model, self.outcome_model
+        return FitConfig(
+            kind=self._kind,
+            criterion=criterion,
+            horizon=self.horizon,
+            nuisances=Nuisances(self.method, *models),
+            shrinkage=checked_shrinkage(self.shrinkage, self.method),
+            learner=learner,
+            seed=seed,
+            n_jobs=self.n_jobs,
+            options=options,
+        )
+
     def _learner(self, seed: int) -> tuple[Learner, dict[str, Any]]:
         """The learner, and the settings whose defaults it has filled in."""
         raise NotImplementedError
 
 
-def plan_of(rule: Rule) -> Plan:
+def config_of(rule: Rule) -> FitConfig:
     _check_is_rule(rule)
-    check_jobs(rule.n_jobs)
-    seed = _seed(rule.random_state)
-    learner, filled_in = rule._learner(seed)
-    models = rule.propensity_model, rule.censoring_model, rule.outcome_model
-    options = {**rule.get_params(deep=False), **filled_in, "random_state": seed}
-    del options["criterion"], options["n_jobs"]
-    criterion = CVaR() if rule.criterion is None else rule.criterion
-    nuisances = Nuisances(rule.method, *models)
-    shrinkage = checked_shrinkage(rule.shrinkage, rule.method)
-    return Plan(criterion, rule.horizon, nuisances, shrinkage, learner, seed, rule.n_jobs, options)
+    return rule._config()
 
 
 def fitted_of(rule: Rule) -> Fitted:
@@ -189,8 +281,8 @@ def restore(rule: AnyRule, fitted: Fitted) -> AnyRule:
 def _check_is_rule(rule: object) -> None:
     if not isinstance(rule, Rule):
         raise InputError(
-            f"This takes a TreatmentRule or a TreeRule; got {type(rule).__name__}. For a Pipeline, "
-            "transform X first and pass its last step."
+            f"This takes a rule, such as a TreatmentRule; got {type(rule).__name__}. For a "
+            "Pipeline, transform X first and pass its last step."
         )
 
 

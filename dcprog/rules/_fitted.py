@@ -1,56 +1,81 @@
 """A fitted rule as a frozen value, and what a kind of rule must provide to become one."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from dcprog._stored import Parts
 from dcprog._types import Floats, Ints
-from dcprog.dc import Status
-from dcprog.rules._shrinkage import Lesson
+from dcprog.dc import Result, Status
+from dcprog.rules._description import Block, either, give_everyone
+from dcprog.rules._shrinkage import LearningProblem
 from dcprog.rules.covariates import Encoder, warn_if_unlike_training
 from dcprog.rules.criteria import Criterion
 from dcprog.survival import Diagnostics, Trial
 
 
-class Decision(Protocol):
-    def scores(self, encoder: Encoder, raw: Floats) -> Floats: ...
+class Decision(ABC):
+    """The map from a patient's covariates to an arm."""
 
+    @abstractmethod
+    def scores(self, encoder: Encoder, raw: Floats) -> Floats:
+        """One for each patient, or with more than two arms one for each patient and arm."""
+
+    @abstractmethod
     def used(self, encoder: Encoder) -> list[str]:
         """The covariates on which its scores depend."""
 
+    @abstractmethod
     def document(self, encoder: Encoder) -> dict[str, Any]:
         """Its entries in rule.json."""
 
+    @abstractmethod
     def describe(self, encoder: Encoder, arms: Sequence[str]) -> list[str]:
         """Sentences, and indented lines that must stay whole; none if it uses no covariate.
 
         `arms` are their names, ready to print.
         """
 
+    def recommended(self, scores: Floats) -> Ints:
+        return recommended(scores)
 
-class Outcome(Protocol):
-    """How the learning ended: a run of the DC algorithm, or a search of trees."""
+    def display(self, fitted: "Fitted", spread: Floats) -> list[Block]:
+        """The rule as a report shows it. `spread` is each column's standard deviation."""
+        return [*fitted.describe()]
+
+
+class Trace(Protocol):
+    """The record of the optimisation, with all that is needed to check it."""
 
     @property
-    def status(self) -> Status: ...
+    def result(self) -> Any:
+        """The estimator's `result_`. It has a `status`, an `objective` and a `message`."""
 
     @property
-    def objective(self) -> float: ...
+    def runs(self) -> tuple[Result, ...]:
+        """Its DC runs, if any. A replay certifies them, and a report draws them."""
 
     @property
-    def message(self) -> str: ...
+    def claim(self) -> str:
+        """What a replay without faults has shown, as a clause."""
+
+    def parts(self) -> Parts:
+        """Its share of trace.npz."""
+
+    def faults(self, fitted: "Fitted") -> Iterator[str]:
+        """What is wrong beside the runs' own steps, given the rule in rule.json."""
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
     decision: Decision
-    result: Outcome
-    feature_map: Any  # what `result.point` weighs, if the rule has weights
+    trace: Trace
     penalty: float
-    flat: bool  # no rule changed the criterion, so the restricted mean was maximised
-    doubt: str | None
+    flat: bool = False  # no rule changed the criterion, so the restricted mean was maximised
+    warning: str | None = None
 
 
 class Learner(Protocol):
@@ -58,13 +83,17 @@ class Learner(Protocol):
     def least_kappa(self) -> float:
         """The share of Γ − m that it keeps even where nothing shows that m is wrong."""
 
+    @property
+    def selects_covariates(self) -> bool:
+        """Whether it picks a few covariates, so that the report says how steady the pick is."""
+
     def adapted(self, encoder: Encoder, trial: Trial) -> "Learner":
         """Ready for these covariates. It refuses, before any long work, a trial too large."""
 
     def probes(self, covariates: Floats) -> Floats:
         """Features of standardised covariates, along which it could follow a trend."""
 
-    def learn(self, lesson: Lesson, trial: Trial, n_jobs: int | None) -> Learned:
+    def learn(self, problem: LearningProblem, trial: Trial, n_jobs: int | None) -> Learned:
         """The best rule of its kind, or a single arm if that rule does not pay."""
 
 
@@ -75,6 +104,7 @@ def recommended(scores: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    kind: str
     criterion: Criterion
     horizon: float
     labels: np.ndarray
@@ -99,11 +129,29 @@ class Fitted:
         return self.decision.scores(self.encoder, raw)
 
     def arms(self, raw: Floats) -> Ints:
-        return recommended(self.scores(raw))
+        return self.decision.recommended(self.scores(raw))
 
     @property
     def used(self) -> list[str]:
         return self.decision.used(self.encoder)
+
+    def describe(self) -> list[str]:
+        """Sentences, and indented lines that must stay whole."""
+        labels, column = self.labels.tolist(), self.source and f"{self.source['treatment']} = "
+        names = [f"{column or ''}{str(label)!r}" for label in labels]
+        lines = self.decision.describe(self.encoder, names)
+        if self.only_arm is not None:
+            caution = (
+                "The rule does look at the covariates, so a patient unlike those that it was "
+                "learned from could get another arm."
+            )
+            return [give_everyone(labels, self.only_arm), *[caution] * bool(lines)]
+        counts = zip(labels, self.recommended or (), strict=False)
+        if unused := [label for label, count in counts if not count]:
+            lines.append(
+                f"It never recommends {either(unused)} for the patients that it was learned from."
+            )
+        return lines
 
     def encode(self, X: Any, only: list[str] | None = None) -> Floats:
         raw = self.encoder.encode(X, only)

@@ -8,15 +8,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from dcprog._errors import InputError
 from dcprog._types import Floats, Ints
-from dcprog.rules.criteria import Criterion, QuantileRMST, deciding_piece, estimate, usable_pieces
+from dcprog.rules.criteria import (
+    Criterion,
+    deciding_functional,
+    estimate,
+    upper_bound,
+    usable_pieces,
+)
 from dcprog.survival import (
-    AugmentedScores,
-    PatientCurves,
     ScoredTrial,
     Scores,
     Trial,
@@ -33,25 +38,23 @@ _LEAST_GAIN, _GAIN_BY_KAPPA = 0.03, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class LearningProblem:
+    """What a learner is given."""
+
     criterion: Criterion
     covariates: Floats  # standardised
     scores: Scores
     kappa: float = 1.0
     least_gain: float | None = None  # over the best single arm; None asks for none
-    clarity: float = 0.0  # from 0 to 1: how far the differences between patients outweigh the noise
+    signal_share: float = (
+        0.0  # from 0 to 1: how far the differences between patients outweigh the noise
+    )
 
     def could_pay(self) -> bool:
-        """Whether it would pay to give each patient their own best arm, at some knot."""
-        if self.least_gain is None or isinstance(self.criterion, QuantileRMST):
+        """Whether it would pay to give each patient their own best arm."""
+        if self.least_gain is None:
             return True
-        assert isinstance(self.scores, AugmentedScores)
-        table, batches = self.scores.table, self.scores.batches()
-        lowest = [table[:, rows].min(axis=0).sum(axis=0, dtype=float) for rows in batches]
-        losses = self.criterion.pieces(self.scores.knots).losses(
-            np.sum(lowest, axis=0) / len(self.scores)
-        )
-        return self._beats_one_arm(-losses.min())
+        return self._beats_one_arm(upper_bound(self.criterion, self.scores))
 
     def pays(self, arms: Ints) -> bool:
         """Whether these recommendations are worth more than the best arm for everyone."""
@@ -82,38 +85,39 @@ def checked_shrinkage(shrinkage: object, method: str) -> float | None:
     return float(shrinkage)
 
 
-def lesson_of(
+def learning_problem(
     criterion: Criterion,
     scored: ScoredTrial,
     shrinkage: float | None,
     probes: Callable[[Floats], Floats],
     least_kappa: float = 0.0,
-) -> Lesson:
+) -> LearningProblem:
     """`probes` turns standardised covariates into the features that the rule can use."""
-    trial, curves = scored.trial, scored.source
-    if shrinkage == 0 or not isinstance(curves, PatientCurves):
-        return Lesson(criterion, trial.covariates, scored.learning_scores)
-    scores = curves.scores(learning_floor(len(trial)))  # a table of our own, to shrink in place
-    lesson = Lesson(criterion, trial.covariates, scores, 1 - (shrinkage or 0))
+    trial, source = scored.trial, scored.source
+    if shrinkage == 0:
+        return LearningProblem(criterion, trial.covariates, scored.learning_scores)
+    scores: Any = source.scores(learning_floor(len(trial)))  # our own table, to shrink in place
+    problem = LearningProblem(criterion, trial.covariates, scores, 1 - (shrinkage or 0))
     if shrinkage is None:
-        lesson = _with_chosen_kappa(lesson, curves, probes, least_kappa)
-    kappa = lesson.kappa
-    for rows, modelled in curves.modelled():
+        problem = _with_chosen_kappa(problem, scored, probes, least_kappa)
+    kappa = problem.kappa
+    for rows, modelled in source.modelled():
         scores.table[:, rows] = (1 - kappa) * modelled + kappa * scores.table[:, rows]
-    return lesson
+    return problem
 
 
 def _with_chosen_kappa(
-    plain: Lesson, curves: PatientCurves, probes: Callable[[Floats], Floats], least_kappa: float
-) -> Lesson:
-    trial, scores, count = curves.trial, plain.scores, len(curves.trial)
-    assert isinstance(scores, AugmentedScores)
-    pieces = usable_pieces(plain.criterion, scores)
-    j = deciding_piece(pieces, scores)
+    plain: LearningProblem,
+    scored: ScoredTrial,
+    probes: Callable[[Floats], Floats],
+    least_kappa: float,
+) -> LearningProblem:
+    trial, scores, count = scored.trial, plain.scores, len(scored.trial)
+    deciding = deciding_functional(usable_pieces(plain.criterion, scores), scores)
     expected = np.empty((count, trial.n_arms))
-    for rows, modelled in curves.modelled():
-        expected[rows] = modelled[:, :, pieces.knot[j]].T
-    missed = scores.table[:, :, pieces.knot[j]].T - expected
+    for rows, modelled in scored.source.modelled():
+        expected[rows] = (modelled[:, :, list(deciding)] @ list(deciding.values())).T
+    missed = scores.terms_by_arm(deciding).T - expected
     noise = np.sum(trial.cluster_sums(_gaps(missed)) ** 2)
 
     probed = np.arange(0, count, -(-count // _PROBED_ROWS))
@@ -123,11 +127,11 @@ def _with_chosen_kappa(
     # Where patients differ by far more than the noise, even a small error of m is the greater evil.
     spread = _gaps(expected) - np.outer(trial.weights, _gaps(expected).mean(axis=0))
     bias = _MODEL_ERROR**2 * count * np.sum(spread**2)
-    clarity = float(bias / (bias + (features.shape[1] + 1) * noise or 1.0))
-    kappa = max(evidence, clarity, least_kappa, count / (count + _HALF_TRUSTED))
-    error = pieces.slope[j] * np.sqrt(2 * noise / (trial.n_arms - 1)) / count
+    signal_share = float(bias / (bias + (features.shape[1] + 1) * noise or 1.0))
+    kappa = max(evidence, signal_share, least_kappa, count / (count + _HALF_TRUSTED))
+    error = np.sqrt(2 * noise / (trial.n_arms - 1)) / count
     least_gain = float(max(_LEAST_GAIN, _GAIN_BY_KAPPA * kappa) * error)
-    return replace(plain, kappa=kappa, least_gain=least_gain, clarity=clarity)
+    return replace(plain, kappa=kappa, least_gain=least_gain, signal_share=signal_share)
 
 
 def _gaps(by_arm: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """A trial with right-censored times, each patient's scores, and their diagnostics."""
 
 from dcprog.survival._augmentation import censoring_augmented, integrate
-from dcprog.survival._curves import PatientCurves
 from dcprog.survival._design import checked_weights, with_design
 from dcprog.survival._diagnostics import (
     Diagnostics,
@@ -10,12 +9,6 @@ from dcprog.survival._diagnostics import (
     weight_floor,
 )
 from dcprog.survival._grid import Grid, cells_for
-from dcprog.survival._scores import Arms, AugmentedScores, Scores, WeightedScores, empty_table
+from dcprog.survival._scores import Arms, AugmentedScores, Scores, WeightedScores
 from dcprog.survival._scoring import Nuisances, ScoredTrial, score_trial
-from dcprog.survival._trial import (
-    Trial,
-    check_horizon,
-    describe_rows,
-    label_array,
-    make_trial,
-)
+from dcprog.survival._trial import Trial, check_horizon, describe_rows, label_array, make_trial

@@ -15,6 +15,8 @@ from dcprog.survival._trial import Trial
 from dcprog.survival.models import CrossFitted, batches
 
 _SAMPLED_ROWS = 5_000
+_AT_RISK = 0.5  # an interval is at risk where extrapolation adds this much of the sampling error
+_NEARLY, _SAFELY = 0.85, 0.65  # of that: where a default horizon is moved, and to where
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class PatientCurves:
     received: Floats  # the chance of the arm received, floored
     censoring: CrossFitted
     outcome: CrossFitted
+    thin_follow_up = "The outcome model fills in there, and the intervals are widened for it"
 
     def scores(self, censoring_floor: float) -> AugmentedScores:
         trial, times = self.trial, self.grid.times
@@ -75,8 +78,23 @@ class PatientCurves:
             unseen[rows] = np.max(own[:, :-1] * (uncensored[:, :-1] < floor), axis=1)
         return float(np.average(unseen, weights=self.trial.weight))
 
-    def leaning(self, rules: Sequence[Arms]) -> Floats:
-        """How far each rule's shortfall leans on the outcome model: (rules, arms, knots).
+    def follower_weight(self, arms: Arms) -> float:
+        return 1.0  # the outcome model makes up whatever weight is missing
+
+    def net_of_propensity(self, terms: Floats) -> Floats:
+        return terms  # these scores are orthogonal to the propensity model
+
+    def follow_up_risk(self, rules: Sequence[Arms]) -> Floats:
+        bias = np.linalg.norm(self.extrapolation(rules), axis=1)
+        errors = self.shortfall_errors(rules).clip(1e-300) if bias.any() else 1.0
+        return np.max(bias / errors, axis=0) / _AT_RISK
+
+    def safe_horizon(self) -> float | None:
+        risk = self.follow_up_risk(range(self.trial.n_arms))
+        return None if risk[-1] < _NEARLY else float(self.grid.times[np.argmax(risk > _SAFELY) - 1])
+
+    def extrapolation(self, rules: Sequence[Arms]) -> Floats:
+        """How far each rule's shortfall rests on the outcome model: (rules, arms, knots).
 
         Where G is floored to G̃, a hazard that is wrong by dΛ biases P(T ≤ t) by
         S(t)·∫(1 − G/G̃)dΛ. This is that bias, were the model's whole hazard there its error.

@@ -28,17 +28,17 @@ class Process:
         leaving = np.bincount(self.last + 1, self.weight * risk, self.n_cells + 1)[1:]
         return leaving[::-1].cumsum()[::-1].astype(float)
 
-    def endings(self, risk: Floats | float = 1.0) -> Floats:
+    def events(self, risk: Floats | float = 1.0) -> Floats:
         ended = self.ended * self.weight * risk
         return np.bincount(self.last + 1, ended, self.n_cells + 1)[1:].astype(float)
 
     def tie_discount(self) -> Floats:
-        """The share of its cell that an ending misses: the mean of Efron's denominators."""
+        """The share of its cell that an event misses: the mean of Efron's denominators."""
         tied = np.bincount(self.last[self.ended], minlength=self.n_cells)
         return (tied - 1).clip(0) / (2 * tied.clip(1))
 
     def coarsen(self, count: int) -> tuple["Process", Ints]:
-        """Merge cells into runs with equal numbers of endings. Also return each run's last cell."""
+        """Merge cells into runs with equal numbers of events. Also return each run's last cell."""
         ends = np.unique(quantile_cuts(self.last[self.ended], count))
         run = np.searchsorted(ends, self.last)
         # One who leaves during a run counts as at risk through it only if past its middle.

@@ -17,7 +17,8 @@ from dcprog.survival._diagnostics import (
     weight_floor,
 )
 from dcprog.survival._grid import Grid, cells_for
-from dcprog.survival._scores import Scores, WeightedScores
+from dcprog.survival._scores import Scores
+from dcprog.survival._source import InverseWeights, ScoreSource
 from dcprog.survival._trial import Trial
 from dcprog.survival.models import (
     CrossFitted,
@@ -53,7 +54,7 @@ class ScoredTrial:
     propensity: Floats  # (patients, arms), before the floor
     followed: Floats  # G_i(Y_i−), before the floor
     diagnostics: Diagnostics
-    source: WeightedScores | PatientCurves
+    source: ScoreSource
 
     @property
     def propensity_floors(self) -> Floats | None:
@@ -70,9 +71,8 @@ class ScoredTrial:
         return self._scores(learning_floor(len(self.trial)))
 
     def _scores(self, censoring_floor: float) -> Scores:
-        source = self.source
         with one_thread():
-            return source.scores(censoring_floor) if isinstance(source, PatientCurves) else source
+            return self.source.scores(censoring_floor)
 
 
 def score_trial(
@@ -123,9 +123,7 @@ def score_trial(
         clusters=None if trial.cluster is None else int(trial.cluster.max() + 1),
         weighted=trial.weight is not None,
     )
-    source = curves or WeightedScores(
-        np.union1d(trial.time, horizon), trial.time, trial.arm, weight, trial.n_arms
-    )
+    source = curves or InverseWeights(trial, horizon, weight, propensity, followed)
     return ScoredTrial(trial, fold, propensity, followed, diagnostics, source)
 
 

@@ -6,7 +6,15 @@ from typing import Any, TypeVar
 
 from dcprog import TreatmentRule
 from dcprog.dc import DCA
-from dcprog.rules import Patients, Rule, Study, fit_study, plan_of, prepare_study, restore
+from dcprog.rules import (
+    Patients,
+    PreparedTrial,
+    Rule,
+    config_of,
+    fit_prepared,
+    prepare_trial,
+    restore,
+)
 from dcprog.rules.criteria import Criterion
 from experiments.paper.training import Training
 
@@ -59,16 +67,16 @@ def default_rule(training: Training, criterion: Criterion, **options: Any) -> Tr
     return fit_on(_default_study(training), rule)
 
 
-def fit_on(study: Study, rule: AnyRule) -> AnyRule:
+def fit_on(study: PreparedTrial, rule: AnyRule) -> AnyRule:
     """Fit `rule` without fitting the study's nuisance models again."""
-    plan = plan_of(rule)
+    plan = config_of(rule)
     plan = replace(plan, learner=plan.learner.adapted(study.encoder, study.trial))
-    fitted, learned = fit_study(replace(study, plan=plan))
-    rule.result_ = learned.result
+    fitted, learned = fit_prepared(replace(study, config=plan))
+    rule.result_ = learned.trace.result
     return restore(rule, fitted)
 
 
 @lru_cache(maxsize=1)
-def _default_study(training: Training) -> Study:
+def _default_study(training: Training) -> PreparedTrial:
     rule = TreatmentRule(horizon=training.horizon, random_state=training.seed)
-    return prepare_study(plan_of(rule), Patients(training.X, training.y, training.arm))
+    return prepare_trial(config_of(rule), Patients(training.X, training.y, training.arm))

@@ -11,7 +11,7 @@ import pandas as pd
 from dcprog import Buffered, CVaR, DCProgWarning, RestrictedMean, TreatmentRule
 from dcprog.dc import DCA
 from dcprog.evaluation import cross_validate
-from dcprog.rules import fitted_of, plan_of, prepare_study
+from dcprog.rules import config_of, fitted_of, prepare_trial
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, number
 from experiments.laws.ordinary import LAWS, THREE_ARM_LAWS
@@ -75,7 +75,7 @@ def judge(settings: Settings, case: Case, rng: np.random.Generator) -> list[Row]
     rule = TreatmentRule(criterion, horizon=world.horizon, optimizer=optimizer, **case.options)
     patients = world.sample(round(case.n * settings.share_of_n), rng)
     with warnings.catch_warnings(record=True, action="always", category=DCProgWarning) as caught:
-        study = prepare_study(plan_of(rule), patients)
+        study = prepare_trial(config_of(rule), patients)
         only_arm = fitted_of(fit_on(study, rule)).only_arm
         evaluation = cross_validate(study, only_arm)
     doubts = [str(warning.message) for warning in caught if "intervals" in str(warning.message)]

@@ -5,7 +5,7 @@ from typing import Any
 
 from dcprog import Buffered, CVaR, TreatmentRule
 from dcprog.dc import DCA
-from dcprog.rules import Patients, plan_of, prepare_study
+from dcprog.rules import Patients, config_of, prepare_trial
 from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, mean_and_error, number
 from experiments.laws.scenarios import SCENARIOS, rng_for
@@ -48,7 +48,7 @@ def replicate(settings: Settings, scenario: str, replication: int) -> list[Row]:
     ]
     for variant, options in _VARIANTS.items():
         rule = TreatmentRule(horizon=world.horizon, optimizer=optimizer, **options)
-        study = prepare_study(plan_of(rule), Patients(sample.X, sample.y, sample.treatment))
+        study = prepare_trial(config_of(rule), Patients(sample.X, sample.y, sample.treatment))
         for row, criterion in zip(rows, criteria, strict=True):
             fit_on(study, rule.set_params(criterion=criterion))
             row[variant] = share_of_best(scenario, criterion, rule.predict, settings.test_size)

@@ -10,7 +10,7 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from dcprog import CVaR, RestrictedMean, TreatmentRule, TreeRule
 from dcprog.dc import DCA
-from dcprog.rules import Patients, Study, plan_of, prepare_study
+from dcprog.rules import Patients, PreparedTrial, config_of, prepare_trial
 from experiments.arrays import Ints
 from experiments.draw.tables import Table, mean_and_error, number
 from experiments.laws.ordinary import LAWS, SHORT_RULE_LAWS, THREE_ARM_LAWS, truth_of
@@ -75,7 +75,7 @@ def replicate(settings: Settings, group: str, law: str, n: int, replication: int
     truth = truth_of(laws[law])
     patients = Patients(*laws[law].sample(n, rng_for(group, law, n, replication)))
     default = TreatmentRule(CVaR(GAMMA), optimizer=DCA(solver=settings.solver), horizon=HORIZON)
-    study = prepare_study(plan_of(default), patients)
+    study = prepare_trial(config_of(default), patients)
 
     def ours(**options: Any) -> Callable[[], Ints]:
         rule = TreatmentRule(**default.get_params(deep=False) | options)
@@ -101,7 +101,7 @@ def replicate(settings: Settings, group: str, law: str, n: int, replication: int
     return [{**shares, "one_arm": not np.ptp(arms[_DEFAULT])}]
 
 
-def _cox_rule(study: Study, patients: Patients, X: pd.DataFrame) -> Ints:
+def _cox_rule(study: PreparedTrial, patients: Patients, X: pd.DataFrame) -> Ints:
     """The arm of lowest hazard, by a Cox model with every arm × covariate interaction."""
     trial, encoder = study.trial, study.encoder
 
@@ -116,7 +116,7 @@ def _cox_rule(study: Study, patients: Patients, X: pd.DataFrame) -> Ints:
     return np.argmin([cox.predict(design(new, arm)) for arm in range(trial.n_arms)], axis=0)
 
 
-def _forest_rule(study: Study, patients: Patients, X: pd.DataFrame, trees: int) -> Ints:
+def _forest_rule(study: PreparedTrial, patients: Patients, X: pd.DataFrame, trees: int) -> Ints:
     training = Training(study.raw, patients.y, study.trial.arm == 1, HORIZON, 0, randomised=True)
     forest = fit_causal_forest(replace(training, survival_model="auto"), trees)
     return (forest.effects(study.encoder.encode(X)) > 0).astype(np.intp)

@@ -134,8 +134,8 @@ def test_a_damaged_header(failures, run, entry):
 
 
 def test_a_newer_or_absent_trace_is_bad_input(dcprog, run):
-    edit_trace(run, lambda arrays: arrays.update(format_version=3))
+    edit_trace(run, lambda arrays: arrays.update(format_version=4))
     newer, absent = dcprog("verify", run), dcprog("verify", run / "absent")
     assert (newer.status, absent.status) == (2, 2)
-    assert "format version 3" in newer.err
+    assert "format version 4" in newer.err
     assert "Cannot read" in absent.err

@@ -20,7 +20,7 @@ from dcprog import (
     load_rule,
 )
 from dcprog.evaluation import cross_validate
-from dcprog.rules import Patients, plan_of, prepare_study
+from dcprog.rules import Patients, config_of, prepare_trial
 from tests.trials import ignore_doubts, quick_rule
 
 pytestmark = ignore_doubts
@@ -148,12 +148,12 @@ def test_sampling_weights_decide_whom_it_serves(kind):
 @either_kind
 def test_each_fold_chooses_its_covariates_without_its_own_patients(kind):
     X, y, arm = simulate(older)
-    plan = plan_of(kind(RestrictedMean()))
-    fold = prepare_study(plan, Patients(X, y, arm)).scored.fold
+    plan = config_of(kind(RestrictedMean()))
+    fold = prepare_trial(plan, Patients(X, y, arm)).scored.fold
     # A marker that tells the best arm in fold 0 alone, whose patients outweigh all the others.
     time = np.where(fold == 0, np.where((arm == "B") == (X.nodes > 2), 5.5, 0.5), y["time"])
     y, weights = Surv.from_arrays(y["event"], time), np.where(fold == 0, 30, 1)
-    study = prepare_study(plan, Patients(X, y, arm, sample_weight=weights))
+    study = prepare_trial(plan, Patients(X, y, arm, sample_weight=weights))
     assert np.array_equal(study.scored.fold, fold)
     first, *others = (rule.used(study.encoder) for rule in cross_validate(study).fold_rules)
     assert first == ["age"] and all("nodes" in used for used in others)
@@ -172,6 +172,6 @@ def test_each_fold_chooses_its_covariates_without_its_own_patients(kind):
 )
 def test_refusals_come_before_any_model_is_fitted(rule, message, monkeypatch):
     monkeypatch.setattr(_limits, "MAX_TREE_WORK", 5000)
-    monkeypatch.delattr("dcprog.rules._study.score_trial")
+    monkeypatch.delattr("dcprog.rules._preparation.score_trial")
     with pytest.raises(InputError, match=message):
         fit(rule, *simulate(older))

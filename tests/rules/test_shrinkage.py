@@ -9,8 +9,8 @@ from sksurv.util import Surv
 from dcprog import Buffered, CVaR, InputError, QuantileRMST, evaluate, load_rule
 from dcprog.dc import DCA
 from dcprog.evaluation._held_out import assess
-from dcprog.rules import Patients, plan_of, prepare_study
-from dcprog.rules._shrinkage import Lesson
+from dcprog.rules import Patients, config_of, prepare_trial
+from dcprog.rules._shrinkage import LearningProblem
 from dcprog.survival import learning_floor
 from tests.trials import ignore_doubts, quick_rule, simulate, simulate_arms
 
@@ -36,7 +36,7 @@ def test_a_folds_outcomes_do_not_sway_its_rule(arms, options):
     changed = y.copy()
     changed["time"][inside], changed["event"][inside] = 8 / y["time"][inside], True
     after = assess(rule, Patients(X, changed, arm))
-    encoder = prepare_study(plan_of(rule), Patients(X, y, arm)).encoder
+    encoder = prepare_trial(config_of(rule), Patients(X, y, arm)).encoder
     for k, pair in enumerate(zip(before.fold_rules, after.fold_rules, strict=True)):
         assert np.array_equal(*(one.scores(encoder, X) for one in pair)) == (k == 2)
     assert np.array_equal(before.arms[inside], after.arms[inside]) and np.ptp(after.arms[inside])
@@ -45,12 +45,12 @@ def test_a_folds_outcomes_do_not_sway_its_rule(arms, options):
 @pytest.mark.parametrize("shrinkage", [0, 0.3, 1])
 def test_the_rule_is_learned_from_the_stated_mixture(shrinkage):
     rule = quick_rule(shrinkage=shrinkage, outcome_model="cox").fit(X, Y, treatment=ARM)
-    study = prepare_study(plan_of(rule), Patients(X, Y, ARM))
+    study = prepare_trial(config_of(rule), Patients(X, Y, ARM))
     scores = study.scored.source.scores(learning_floor(300))
     for rows, modelled in study.scored.source.modelled():
         scores.table[:, rows] += shrinkage * (modelled - scores.table[:, rows])
-    lesson = Lesson(CVaR(), study.trial.covariates, scores)
-    by_hand = study.plan.learner.learn(lesson, study.scored.trial, None)
+    lesson = LearningProblem(CVaR(), study.trial.covariates, scores)
+    by_hand = study.config.learner.learn(lesson, study.scored.trial, None)
     assert rule.result_.point == pytest.approx(by_hand.result.point, abs=1e-5)
     assert rule.diagnostics_.kappa == 1 - shrinkage
 

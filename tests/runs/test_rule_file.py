@@ -92,7 +92,7 @@ def test_an_editor_may_reorder_and_reencode_it(path, document, encoding):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3}, "format version 3.*newer dcprog"),
+        ({"format_version": 4}, "format version 4.*newer dcprog"),
         ({"format": "other"}, "not a dcprog rule"),
         ({"intercept": float("nan")}, "damaged: 'intercept' must be a finite number"),
         ({"coefficients": {"âge": 1.0}}, "damaged: the coefficients must be those of"),

@@ -11,10 +11,9 @@ from sksurv.util import Surv
 from dcprog import CVaR, evaluate
 from dcprog.datasets import fetch_actg175
 from dcprog.dc import DCA
-from dcprog.rules._estimator import plan_of
-from dcprog.rules._study import Patients, prepare_study
-from dcprog.rules.criteria._criteria import named_criterion
-from dcprog.rules.criteria._values import estimate
+from dcprog.rules._estimator import config_of
+from dcprog.rules._preparation import Patients, prepare_trial
+from dcprog.rules.criteria import estimate, named_criterion
 from tests.trials import actg175, gbsg2, ignore_doubts, outside_file, quick_rule
 
 pytestmark = ignore_doubts
@@ -24,7 +23,7 @@ TRIALS = {"gbsg2": (gbsg2, 1825), "actg175": (actg175, 1000)}
 @cache
 def study(name, method):
     load, horizon = TRIALS[name]
-    return prepare_study(plan_of(quick_rule(horizon=horizon, method=method)), Patients(*load()))
+    return prepare_trial(config_of(quick_rule(horizon=horizon, method=method)), Patients(*load()))
 
 
 def reference(name):

@@ -3,6 +3,7 @@
 from dcprog.dc.steps._costs import Costs, DenseCosts, HingeCosts
 from dcprog.dc.steps._program import StepProgram
 from dcprog.dc.steps._sparse import choose_support
+from dcprog.dc.steps._stored import run_from, run_parts
 from dcprog.dc.steps._subproblem import StepSubproblem
 from dcprog.dc.steps._surrogate import l1, l2, step
 from dcprog.dc.steps.arms import ArmDenseCosts, ArmHingeCosts, ArmProgram, arm_steps

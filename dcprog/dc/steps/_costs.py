@@ -5,7 +5,7 @@ Both forms take `share`, each row's share of the sample (it sums to 1), and fold
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -77,14 +77,14 @@ class DenseCosts:
 
 @dataclass(frozen=True, eq=False)
 class HingeCosts:
-    """c_ij = share_i |weight_i| slope_j (knot_j − position_i)₊ and σ_i = sign(weight_i).
+    """c_ij = share_i |weight_i| Σ_k slope_jk (knot_k − position_i)₊ and σ_i = sign(weight_i).
 
     All pieces come from two prefix sums, so no rows × pieces array is ever built.
     """
 
     offset: Floats  # (pieces,)
-    slope: Floats  # (pieces,)
-    knot: Floats  # (pieces,), ascending
+    slope: Any  # (pieces, knots), in compressed sparse rows
+    knot: Floats  # (knots,), ascending
     position: Floats  # (rows,)
     weight: Floats  # (rows,), signed
 
@@ -92,22 +92,36 @@ class HingeCosts:
         return self._pieces(share * np.abs(self.weight) * step(np.sign(self.weight) * z))
 
     def piece(self, j: int, share: Floats) -> Piece:
-        hinge = np.maximum(self.knot[j] - self.position, 0.0)
-        return Piece(float(self.offset[j]), share * self.weight * self.slope[j] * hinge)
+        """A negative cost turns its step round, since c·L(z) = c + |c|·L(−z)."""
+        signed = self._signed(j, share)
+        turned = np.minimum(signed * np.sign(self.weight), 0.0).sum()
+        return Piece(float(self.offset[j] + turned), signed)
 
     def totals(self, share: Floats) -> tuple[Floats, Floats]:
-        """Σ_j c_ij over the pieces with σ_ij = +1, and over those with σ_ij = −1."""
-        slope = self.slope * self._present
-        hinges = self._sum_above(slope * self.knot) - self.position * self._sum_above(slope)
-        signed = share * self.weight * np.maximum(hinges, 0.0)
-        return np.maximum(signed, 0.0), np.maximum(-signed, 0.0)
+        """At least Σ_j |c_ij| over the steps that face up, and over those that face down."""
+        present, parts = self._present.astype(float), []
+        for sign in (1, -1):
+            slope = present @ (sign * self.slope).maximum(0)
+            hinges = self._sum_above(slope * self.knot) - self.position * self._sum_above(slope)
+            parts.append(sign * self._by_arm(share * self.weight * np.maximum(hinges, 0.0)))
+        return np.maximum(parts, 0.0).sum(axis=0), -np.minimum(parts, 0.0).sum(axis=0)
 
     def take(self, rows: Ints) -> Self:
         return replace(self, position=self.position[rows], weight=self.weight[rows])
 
+    def _signed(self, j: int, share: Floats) -> Floats:
+        row = slice(*self.slope.indptr[j : j + 2])
+        cost = np.zeros(len(share))
+        for k, slope in zip(self.slope.indices[row], self.slope.data[row], strict=True):
+            cost += slope * np.maximum(self.knot[k] - self.position, 0.0)
+        return share * self.weight * cost
+
+    def _by_arm(self, signed: Floats) -> Floats:
+        return signed
+
     def _pieces(self, mass: Floats) -> Floats:
         hinge = self.knot * self._sum_below(mass) - self._sum_below(mass * self.position)
-        return np.where(self._present, self.offset + self.slope * hinge, np.inf)
+        return np.where(self._present, self.offset + self.slope @ hinge, np.inf)
 
     @cached_property
     def _first_knot_above(self) -> Ints:
@@ -115,8 +129,10 @@ class HingeCosts:
 
     @cached_property
     def _present(self) -> Bools:
-        """A sample has only the knots of its own rows, and the last."""
-        return np.isin(self.knot, self.position) | (self.knot == self.knot[-1])
+        """A sample has only the pieces that start at one of its own rows, and the last ones."""
+        starts, ends = self.slope.indptr[:-1], self.slope.indptr[1:]
+        first = self.knot[self.slope.indices.take(starts, mode="clip")]
+        return np.isin(first, self.position) | (first == first.max()) | (starts == ends)
 
     def _sum_below(self, per_row: Floats) -> Floats:
         return np.bincount(self._first_knot_above, per_row, len(self.knot) + 1)[:-1].cumsum()

@@ -12,7 +12,7 @@ from dcprog.dc._run import Run, Status
 from dcprog.dc._settings import Settings
 from dcprog.dc.steps._checks import StepChecker
 from dcprog.dc.steps._costs import Costs, HingeCosts
-from dcprog.dc.steps._splits import Split, paper_split, tight_split
+from dcprog.dc.steps._splits import Decomposition, paper_split, tight_split
 from dcprog.dc.steps._subproblem import StepSubproblem
 from dcprog.dc.steps._surrogate import step_slope
 from dcprog.dc.steps._terms import StepTerms, Terms
@@ -78,7 +78,7 @@ class StepProgram:
     def residual(self, point: Floats, pieces: Ints) -> float:
         return max(float(np.linalg.norm(self.gradient(j, point))) for j in pieces)
 
-    def split(self, piece: int, name: str) -> Split:
+    def split(self, piece: int, name: str) -> Decomposition:
         own = self.costs.piece(piece, self.share)
         if name == "tight":
             return tight_split(self.features, own, self.ridge, self.terms)

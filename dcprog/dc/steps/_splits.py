@@ -13,7 +13,7 @@ _WORTH_A_COPY = 0.75  # the share of rows with a weight, below which the others 
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class Decomposition:
     """V_j = convex − subtracted. With z = σ·rows·β, and the halves L₁ and L₂ of `terms`,
 
     convex(β)     = constant + Σ |total|·L₁(z) + ridge·‖β‖²
@@ -49,17 +49,17 @@ class Split:
         )
 
 
-def tight_split(features: Floats, piece: Piece, ridge: float, terms: type[Terms]) -> Split:
+def tight_split(features: Floats, piece: Piece, ridge: float, terms: type[Terms]) -> Decomposition:
     """The piece by itself: total = own."""
     own, used = piece.signed, _used(piece.signed)
     if len(used) < _WORTH_A_COPY * len(features):
         features, own = features.take(used, axis=0), own.take(used, axis=-1)
-    return Split(features, own, own, piece.constant, ridge, terms)
+    return Decomposition(features, own, own, piece.constant, ridge, terms)
 
 
 def paper_split(
     features: Floats, piece: Piece, totals: tuple[Floats, Floats], ridge: float, terms: type[Terms]
-) -> Split:
+) -> Decomposition:
     """The printed decomposition: one convex part for all pieces, with a row for each sign."""
     up, down = map(_used, totals)
 
@@ -68,7 +68,7 @@ def paper_split(
 
     own = both(np.maximum(piece.signed, 0.0), np.minimum(piece.signed, 0.0))
     rows = features.take(np.append(up, down), axis=0)
-    return Split(rows, own, both(totals[0], -totals[1]), piece.constant, ridge, terms)
+    return Decomposition(rows, own, both(totals[0], -totals[1]), piece.constant, ridge, terms)
 
 
 def _used(weight: Floats) -> np.ndarray:

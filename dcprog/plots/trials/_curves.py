@@ -3,14 +3,13 @@
 All lie on an even grid of times, so their size is fixed and they give away no patient's time.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from dcprog._types import Floats, Ints
-from dcprog.rules.criteria import Buffered, Criterion, CVaR, estimate
+from dcprog.rules.criteria import Criterion, worst_share
 from dcprog.survival import Arms, Grid, Scores, Trial
 from dcprog.survival.models import KaplanMeier
 
@@ -33,10 +32,7 @@ def survival_curves(criterion: Criterion, scores: Scores, held_out: Ints | None)
     constant = range(scores.n_arms)
     single = [_survival(scores, arm, edges) for arm in constant]
     rule = None if held_out is None else _survival(scores, held_out, edges)
-    share = criterion.level or CVaR().level
-    if isinstance(criterion, Buffered):
-        policies: Iterable[Arms] = constant if held_out is None else [held_out]
-        share = 1 - max(estimate(criterion, scores, arms).value for arms in policies)
+    share = worst_share(criterion, scores, constant if held_out is None else [held_out])
     return SurvivalCurves(edges, single, rule, share)
 
 

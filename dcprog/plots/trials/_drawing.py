@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from dcprog._wording import percent
 from dcprog.dc import Result
-from dcprog.evaluation import SMALLEST_GROUP, Profile, in_plain_units, measure_name, percent
+from dcprog.evaluation import SMALLEST_GROUP, Profile, in_plain_units
 from dcprog.plots.trials._curves import SurvivalCurves, follow_up_curves
 from dcprog.plots.trials._style import (
     ARM_COLOURS,
@@ -24,6 +25,7 @@ from dcprog.plots.trials._style import (
     plain,
     quoted,
 )
+from dcprog.rules.criteria import Criterion
 from dcprog.survival import ScoredTrial, Trial, weight_floor
 
 GROUPS_SHOWN = 12
@@ -53,9 +55,10 @@ def draw_survival(ax: Axes, curves: SurvivalCurves, labels: Sequence[object], ti
     return _over_time(ax, edges[-1], time, "Patients free of the event")
 
 
-def draw_values(ax: Axes, values: pd.DataFrame) -> Axes:
-    """The rule's gain over each single arm, for the rows of one criterion."""
-    gains = in_plain_units(values[values.policy.str.startswith("learned - all:")])
+def draw_values(ax: Axes, values: pd.DataFrame, criterion: Criterion) -> Axes:
+    """The rule's gain over each single arm, on one criterion."""
+    rows = (values.criterion == criterion.name) & values.policy.str.startswith("learned - all:")
+    gains = in_plain_units(values[rows], criterion)
     places = np.arange(len(gains))
     ax.axvline(0, color=GREY, lw=0.8)
     ax.hlines(places, gains.ci_low, gains.ci_high, color=INK, lw=1.8)
@@ -63,7 +66,7 @@ def draw_values(ax: Axes, values: pd.DataFrame) -> Axes:
     arms = [quoted(policy.removeprefix("learned - all:")) for policy in gains.policy]
     name_rows(ax, [f"Rule minus everyone\n{arm}" for arm in arms], fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(5))
-    measure = measure_name(values.criterion.iloc[0], values.level.iloc[0])
+    measure = criterion.measure.replace("$", r"\$")
     ax.set_xlabel(f"{textwrap.fill(measure, 32)}:\ngain, with 95% interval")
     return plain(ax)
 

@@ -19,16 +19,29 @@ from dcprog.rules import (
     new_trial,
     warn_of_missing_design,
 )
+from dcprog.rules.criteria import named_criterion
 from dcprog.survival import Nuisances, Trial, checked_weights, score_trial
 
 
 def plot_values(
     values: pd.DataFrame, *, criterion: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The rule's gain over giving everyone each arm, with 95% intervals.
+    """Plot the rule's gain over giving everyone each arm, with 95% intervals.
 
-    `values` comes from `evaluate` or from values.csv. `criterion` is spelled as in that table,
-    and is by default the first there. CVaR is shown as V¹/γ, the worst-off share's mean time.
+    Parameters
+    ----------
+    values : DataFrame
+        From `dcprog.evaluate`, or read from ``values.csv``.
+    criterion : str, optional
+        Its name in that table; by default the first there. CVaR is shown as V¹/γ, which is the
+        mean time of the worst-off share.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     if not isinstance(values, pd.DataFrame) or values.empty or set(COLUMNS) - set(values.columns):
         raise InputError(
@@ -37,7 +50,8 @@ def plot_values(
     criteria = tuple(values.criterion.unique())
     criterion = criteria[0] if criterion is None else criterion
     check_choice("criterion", criterion, criteria)
-    return drawing.draw_values(_axes(ax), values[values.criterion == criterion])
+    level = values.level[values.criterion == criterion].iloc[0]
+    return drawing.draw_values(_axes(ax), values, named_criterion(criterion, level))
 
 
 def plot_survival(
@@ -54,10 +68,26 @@ def plot_survival(
     refit: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Survival under the rule and under each arm, with the rule's worst-off share shaded.
+    """Plot survival under the rule and under each arm, with the rule's worst-off share shaded.
 
-    The arguments are those of `evaluate`, and the rule's curve is held out in the same way: on
-    the patients that it was learned from, it is cross-validated, which takes five more fits.
+    The rule's curve is held out as in `dcprog.evaluate`. On the patients that the rule was learned
+    from, that takes five more fits.
+
+    Parameters
+    ----------
+    rule : estimator
+        A rule, fitted or not.
+    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
+        The trial, as for `dcprog.TreatmentRule.fit`.
+    refit : bool, optional
+        As for `dcprog.evaluate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     patients = Patients(
         X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
@@ -80,7 +110,22 @@ def plot_overlap(
     sample_weight: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chances of treatment in each arm, by a fitted rule's propensity model."""
+    """Plot the chances of treatment in each arm, by the rule's propensity model.
+
+    Parameters
+    ----------
+    rule : estimator
+        A fitted rule.
+    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
+        The trial, as for `dcprog.TreatmentRule.fit`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     patients = Patients(
         X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
     )
@@ -107,9 +152,21 @@ def plot_censoring(
     sample_weight: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each arm's Kaplan–Meier chance of still being followed, up to a fitted rule's horizon.
+    """Plot each arm's Kaplan–Meier chance of still being followed, up to the rule's horizon.
 
-    Of the trial's design, only the weights change it.
+    Parameters
+    ----------
+    rule : estimator
+        A fitted rule.
+    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
+        The trial, as for `dcprog.TreatmentRule.fit`. Of its design, only the weights matter.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     patients = Patients(
         X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
@@ -132,9 +189,21 @@ def plot_groups(
     sample_weight: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """How those recommended each arm differ, in the twelve covariates with the widest gaps.
+    """Plot how those recommended each arm differ, in the twelve covariates with the widest gaps.
 
-    Only X and the weights change it, so the other data may be left out.
+    Parameters
+    ----------
+    rule : estimator
+        A fitted rule.
+    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
+        The trial, as for `dcprog.TreatmentRule.fit`. Only X and the weights are needed.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     patients = Patients(
         X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight

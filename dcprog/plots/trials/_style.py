@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from dcprog.evaluation import printable
+from dcprog._wording import printable
 
 # Colours by Okabe and Ito, then by Tol, with dashes that tell the arms apart in greyscale too.
 ARM_COLOURS = (

@@ -3,16 +3,18 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
 from importlib.resources import files
+from itertools import groupby
+from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dcprog.report._phrases import Table
+from dcprog.plots.trials import ARM_COLOURS
+from dcprog.rules import Flowchart, TextTable
 
 _FIGURE_WIDTH = 5.0  # inches; any wider, and the labels cannot be read on a phone
 _ROWS_SHOWN = 12
@@ -54,7 +56,7 @@ def section(title: str, parts: Iterable[str]) -> str:
     return "\n".join(["<section>", element("h2", title), *parts, "</section>"])
 
 
-def table(content: Table, folded: bool = True) -> str:
+def table(content: TextTable, folded: bool = True) -> str:
     """A long table shows its first rows, and the others on a click."""
     cut = _ROWS_SHOWN if folded and len(content.rows) > _ROWS_SHOWN + 3 else len(content.rows)
     first, rest = content.rows[:cut], content.rows[cut:]
@@ -78,28 +80,30 @@ def _table(title: str, header: list[str], rows: list[list[str]]) -> str:
     )
 
 
-@dataclass(frozen=True)
-class Branch:
-    answer: str  # that leads here
-    text: str
-    detail: str = ""
-    colour: str = ""
-    below: tuple["Branch", ...] = ()
+def blocks(items: Iterable[Any]) -> Iterator[str]:
+    """Sentences join into a paragraph, and indented lines into preformatted text."""
+    for (form, indented), group in groupby(items, lambda one: (type(one), str(one)[0] == " ")):
+        run = list(group)
+        if form is str:
+            yield element("pre", "\n".join(run)) if indented else paragraph(*run)
+        else:
+            yield from (table(one) if form is TextTable else flowchart(one) for one in run)
 
 
-def tree(root: Branch, caption: str) -> str:
+def flowchart(root: Flowchart) -> str:
     """Nested lists that the style sheet draws, so that long names wrap, on a phone too."""
-    return f'<figure><ul class="tree">{_branch(root)}</ul>{element("figcaption", caption)}</figure>'
+    caption = "Start at the top. Each leaf counts the trial's patients who reach it."
+    nodes = _branch("", root)
+    return f'<figure><ul class="tree">{nodes}</ul>{element("figcaption", caption)}</figure>'
 
 
-def _branch(branch: Branch) -> str:
-    answer = element("span", branch.answer, "answer") if branch.answer else ""
-    if branch.below:
-        below = "".join(map(_branch, branch.below))
-        return f"<li>{answer}{element('div', branch.text, 'question')}<ul>{below}</ul></li>"
-    inside = element("strong", branch.text) + element("small", branch.detail)
-    style = f"border-color: {escape(branch.colour)}"
-    return f'<li>{answer}<div class="leaf" style="{style}">{inside}</div></li>'
+def _branch(answer: str, node: Flowchart) -> str:
+    lead = element("span", answer, "answer") if answer else ""
+    if below := "".join(_branch(*pair) for pair in node.answers):
+        return f"<li>{lead}{element('div', node.text, 'question')}<ul>{below}</ul></li>"
+    inside = element("strong", node.text) + element("small", node.detail)
+    style = f"border-color: {ARM_COLOURS[node.arm]}"
+    return f'<li>{lead}<div class="leaf" style="{style}">{inside}</div></li>'
 
 
 def figure(draw: Callable[[Axes], object], height: float, alt: str, caption: str) -> str:

@@ -2,11 +2,13 @@
 
 import platform
 from collections.abc import Iterator
+from functools import partial
 from importlib import metadata
 
 from dcprog._version import __version__
-from dcprog.dc import Result, Status
-from dcprog.evaluation import SMALLEST_GROUP, group_profile, percent
+from dcprog._wording import percent
+from dcprog.dc import Status
+from dcprog.evaluation import SMALLEST_GROUP, Profile, group_profile, spreads
 from dcprog.plots.trials import (
     GROUPS_SHOWN,
     draw_censoring,
@@ -22,8 +24,7 @@ from dcprog.report import _methods as how
 from dcprog.report import _phrases as say
 from dcprog.report._run import RunSummary, arm_counts
 from dcprog.report.page import _html as html
-from dcprog.report.page import _rule_words as words
-from dcprog.rules import either
+from dcprog.rules import TextTable, either
 from dcprog.rules.criteria import CVaR
 
 _PACKAGES = ("cvxpy", "clarabel", "numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
@@ -41,7 +42,7 @@ def report_html(run: RunSummary) -> str:
         "Is the rule better than giving everyone the same arm?": _values,
         "Survival": _survival,
         "Can the data support these estimates?": _diagnostics,
-        "Convergence" if isinstance(run.result, Result) else "The search": _convergence,
+        "Convergence" if run.trace.runs else "The search": _convergence,
         "Reproducing this report": _provenance,
     }
     body = [html.section(title, write(run)) for title, write in sections.items()]
@@ -75,14 +76,14 @@ def _patients(run: RunSummary) -> Iterator[str]:
     )
     counts = arm_counts(run.trial)
     rows = [[repr(label), *map(str, numbers)] for label, *numbers in counts.itertuples()]
-    yield html.table(say.Table("", ["arm given", *counts.columns], rows))
+    yield html.table(TextTable("", ["arm given", *counts.columns], rows))
     if run.notes:
         yield html.bullets(run.notes, kind="aside")
 
 
 def _rule(run: RunSummary) -> Iterator[str]:
-    yield from map(html.paragraph, run.doubts_of_the_split)
-    yield from words.rule_parts(run.fitted, run.raw)
+    yield from map(html.paragraph, run.unconfirmed_split)
+    yield from html.blocks(run.fitted.decision.display(run.fitted, spreads(run.prepared.raw)))
     if run.steadiness:
         yield html.paragraph(*run.steadiness)
     yield html.paragraph(how.shrinkage_sentence(run.fitted), kind="aside")
@@ -95,10 +96,13 @@ def _groups(run: RunSummary) -> Iterator[str]:
     yield html.paragraph(say.share_sentence(run.trial, run.arms))
     if any(0 < count < SMALLEST_GROUP for count in run.fitted.recommended or ()):
         yield html.paragraph(f"A group of fewer than {SMALLEST_GROUP} patients is not described.")
-    profile, labels = group_profile(run.fitted, run.raw, run.arms, run.trial.weight), _labels(run)
+    profile, labels = (
+        group_profile(run.fitted, run.prepared.raw, run.arms, run.trial.weight),
+        _labels(run),
+    )
     if profile is None:
         return
-    yield html.table(words.group_table(profile, labels))
+    yield html.table(_group_table(profile, labels))
     arms = profile.means.columns
     reading = (
         f"A bar to the right is higher, or commoner, among those recommended {labels[arms[1]]!r}."
@@ -114,6 +118,17 @@ def _groups(run: RunSummary) -> Iterator[str]:
     )
 
 
+def _group_table(profile: Profile, labels: list[str]) -> TextTable:
+    rows = [
+        [str(name), *(f"{mean:.0%}" if is_share else say.number(mean, 3) for mean in means)]
+        for (name, *means), is_share in zip(
+            profile.means.itertuples(), profile.is_share, strict=True
+        )
+    ]
+    header = ["", *(repr(labels[arm]) for arm in profile.means.columns)]
+    return TextTable("Means and shares by the arm recommended, widest gap first", header, rows)
+
+
 def _values(run: RunSummary) -> Iterator[str]:
     if run.evaluation is None:
         yield html.paragraph(
@@ -127,7 +142,7 @@ def _values(run: RunSummary) -> Iterator[str]:
     own, *others = say.value_tables(run.evaluation)
     yield html.table(own, folded=False)
     yield html.figure(
-        lambda ax: draw_values(ax, values[values.criterion == run.fitted.criterion.name]),
+        lambda ax: draw_values(ax, values, run.fitted.criterion),
         1.3 + 0.45 * run.trial.n_arms,
         "The rule's gain over each single arm, with intervals",
         "The rule is said to beat the best single arm only if all intervals lie wholly to the "
@@ -138,7 +153,7 @@ def _values(run: RunSummary) -> Iterator[str]:
 
 def _survival(run: RunSummary) -> Iterator[str]:
     held_out = None if run.evaluation is None else run.evaluation.arms
-    curves = survival_curves(run.fitted.criterion, run.scored.scores, held_out)
+    curves = survival_curves(run.fitted.criterion, run.prepared.scored.scores, held_out)
     share = percent(curves.worst_share)
     caption = "Estimated survival if every patient were given one arm"
     if held_out is None:
@@ -151,7 +166,7 @@ def _survival(run: RunSummary) -> Iterator[str]:
             ", or the arm chosen by a rule learned without them. The shaded area is the time free "
             f"of the event of the {share} of patients whose events come first"
         )
-        aimed_at = isinstance(run.fitted.criterion, CVaR)
+        aimed_at = type(run.fitted.criterion) is CVaR  # the shaded area is V¹ itself
         caption += ": the area that the rule aims to enlarge." if aimed_at else "."
     yield html.figure(
         lambda ax: draw_survival(ax, curves, _labels(run), _time_name(run)),
@@ -162,7 +177,7 @@ def _survival(run: RunSummary) -> Iterator[str]:
 
 
 def _diagnostics(run: RunSummary) -> Iterator[str]:
-    diagnostics, n_arms = run.scored.diagnostics, run.trial.n_arms
+    diagnostics, n_arms = run.prepared.scored.diagnostics, run.trial.n_arms
     yield html.bullets(how.assumption_sentences(diagnostics))
     yield html.paragraph(
         "The data cannot confirm these assumptions. They can show whether a few heavily weighted "
@@ -171,7 +186,7 @@ def _diagnostics(run: RunSummary) -> Iterator[str]:
     )
     reading = "The two histograms" if n_arms == 2 else "Each arm's two bars"
     yield html.figure(
-        lambda ax: draw_overlap(ax, run.scored),
+        lambda ax: draw_overlap(ax, run.prepared.scored),
         2.6 if n_arms == 2 else 1.3 + 0.35 * n_arms,
         "The chances of treatment in each arm",
         f"Overlap. {reading} should cover the same range, clear of any grey band. In a trial with "
@@ -188,25 +203,24 @@ def _diagnostics(run: RunSummary) -> Iterator[str]:
 
 
 def _convergence(run: RunSummary) -> Iterator[str]:
-    result = run.result
-    if not isinstance(result, Result):
-        yield html.paragraph(result.message, "The command dcprog verify repeats the search.")
-        return
-    converged = sum(start.status is Status.CONVERGED for start in result.starts)
-    yield html.paragraph(
-        result.message,
-        f"This is the best of {len(result.starts)} starts, of which {converged} converged. The "
-        "problem is not convex, so a better rule may exist. The command dcprog verify checks "
-        "every step.",
-    )
-    if result.history:
-        yield html.figure(
-            lambda ax: draw_convergence(ax, result, len(run.trial)),
-            2.4,
-            "The objective at each iteration",
-            "The smoothed, penalised objective that the optimiser minimises. It is not the rule's "
-            "value.",
+    if not run.trace.runs:
+        yield html.paragraph(run.trace.result.message, "The command dcprog verify checks it.")
+    for result in run.trace.runs:
+        converged = sum(start.status is Status.CONVERGED for start in result.starts)
+        yield html.paragraph(
+            result.message,
+            f"This is the best of {len(result.starts)} starts, of which {converged} converged. The "
+            "problem is not convex, so a better rule may exist. The command dcprog verify checks "
+            "every step.",
         )
+        if result.history:
+            yield html.figure(
+                partial(draw_convergence, result=result, n_patients=result.program.n_rows),
+                2.4,
+                "The objective at each iteration",
+                "The smoothed, penalised objective that the optimiser minimises. It is not the "
+                "rule's value.",
+            )
 
 
 def _provenance(run: RunSummary) -> Iterator[str]:

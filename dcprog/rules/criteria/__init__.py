@@ -1,20 +1,19 @@
 """The criteria, their values under a rule, and when the data cannot support them."""
 
-from dcprog.rules.criteria._criteria import (
-    Buffered,
+from dcprog._pieces import best_piece
+from dcprog.rules.criteria._built_in import BUILT_IN, Buffered, CVaR, QuantileRMST, RestrictedMean
+from dcprog.rules.criteria._criterion import (
     Criterion,
-    CVaR,
-    Pieces,
-    QuantileRMST,
-    RestrictedMean,
-    check_criterion,
-    mean_up_to,
-    named_criterion,
+    Solved,
+    Value,
+    criterion_document,
+    deciding_functional,
+    estimate,
+    maximise,
+    upper_bound,
+    usable_pieces,
+    warn_if_degenerate,
+    worst_share,
 )
-from dcprog.rules.criteria._doubts import warn_if_degenerate, warn_if_gamed
-from dcprog.rules.criteria._follow_up import (
-    extrapolation_errors,
-    safer_horizon,
-    warn_if_extrapolated,
-)
-from dcprog.rules.criteria._values import Value, deciding_piece, estimate, usable_pieces
+from dcprog.rules.criteria._named import check_criterion, named_criterion
+from dcprog.rules.criteria._warnings import safer_horizon, warn_if_extrapolated, warn_if_gamed

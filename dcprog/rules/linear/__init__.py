@@ -1,12 +1,7 @@
 """Rules that are linear in their features, kernel rules too, learned by DC programming."""
 
+from dcprog.rules._kinds import KINDS, Kind
 from dcprog.rules.linear._estimator import TreatmentRule
-from dcprog.rules.linear._features import (
-    FeatureMap,
-    KernelDecision,
-    KernelMap,
-    LinearDecision,
-    LinearMap,
-    weights_of,
-)
-from dcprog.rules.linear._formula import rounded, signed
+from dcprog.rules.linear._stored import read_decision, read_trace
+
+KINDS["linear"] = Kind(TreatmentRule, read_decision, read_trace)

@@ -18,41 +18,77 @@ from dcprog.rules.linear._learner import LinearLearner
 class TreatmentRule(Rule):
     """Learn whom to treat from right-censored data, by maximising a smoothed criterion.
 
+    The rule is linear in the covariates or in a Gaussian kernel's features, and is found by the
+    difference-of-convex algorithm.
+
     Parameters
     ----------
-    criterion : CVaR, Buffered, RestrictedMean or QuantileRMST, default CVaR(gamma=0.25)
+    criterion : Criterion, default CVaR(gamma=0.25)
+        What the rule maximises.
     horizon : float, optional
         Times are cut here. By default, the latest time that every arm's follow-up supports.
-    method : "aipw" or "ipw"
+    method : {"aipw", "ipw"}, default "aipw"
         Doubly robust scores, or the paper's inverse-probability weights.
-    shrinkage : "auto" or float from 0 to 1
+    shrinkage : "auto" or float from 0 to 1, default "auto"
         How far the "aipw" scores are drawn toward the outcome model's before a rule is learned.
         "auto" goes by the evidence that the model has missed something, and gives everyone one
         arm unless a rule is clearly worth more. 0 learns from the plain scores.
-    kernel : "linear" or "rbf"
+    kernel : {"linear", "rbf"}, default "linear"
+        A linear score, or a smooth one from a Gaussian kernel.
     max_covariates : int, optional
         The most covariates that a linear rule may use. A categorical one counts once, and the
         coefficients of the others are exactly zero.
-    penalty : "auto", "cv" or float
-        The ridge λ, relative to the spread of the scores. "auto" shrinks as 1/√n.
-    delta : float
+    penalty : "auto", "cv" or float, default "auto"
+        The ridge λ, relative to the spread of the scores. "auto" shrinks as 1/√n, and "cv"
+        cross-validates five multiples of that.
+    delta : float, default 1
         The width δ of the smooth step. Only λδ² matters.
-    propensity_model : "auto", "constant", "logistic" or a classifier
-    censoring_model, outcome_model : "auto", "cox", "forest", "km" or a survival estimator
-    optimizer : dcprog.dc.DCA, optional
-    n_jobs : int, optional
-        Processes for folds and starts. The result does not depend on it.
-    random_state : int, RandomState or None
+    propensity_model : {"auto", "constant", "logistic"} or a classifier, default "auto"
+        The model of the arm received. A classifier needs ``predict_proba``.
+    censoring_model, outcome_model : {"auto", "cox", "forest", "km"} or estimator, default "auto"
+        The models of the time to censoring and to the event. An estimator needs
+        scikit-survival's ``predict_survival_function``.
+    optimizer : dcprog.dc.DCA, default DCA()
+        The algorithm's settings.
+    n_jobs : int, default 1
+        Processes for folds and starts; -1 uses all cores. The result does not depend on it.
+    random_state : int, RandomState or None, default 0
+        Seeds the folds, forests, starts and samples.
 
     Attributes
     ----------
-    classes_ : the treatment labels; of two, a positive score recommends the second
-    coef_, coef_names_, intercept_ : a linear rule, in the covariates' own units; with more than
-        two arms, a row for each
-    horizon_, penalty_ : the values that were used
-    diagnostics_ : floored weights, effective sample size, and the models chosen
-    result_ : dcprog.dc.Result, the optimiser's run
+    classes_ : ndarray of shape (n_arms,)
+        The treatment labels. Of two, a positive score recommends the second.
+    coef_ : ndarray of shape (n_terms,) or (n_arms, n_terms)
+        A linear rule's coefficients, in the covariates' own units. A category is measured against
+        its first level. With more than two arms there is a row for each.
+    coef_names_ : list of str
+        The name of each term.
+    intercept_ : float or ndarray of shape (n_arms,)
+        A linear rule's constant term.
+    horizon_, penalty_ : float
+        The values that were used.
+    diagnostics_ : Diagnostics
+        Counts of floored weights, the effective sample size, the models chosen and κ.
+    result_ : dcprog.dc.Result
+        The optimiser's run. A loaded rule has none.
+
+    References
+    ----------
+    Cui, Liu, Shen, Qi and Chen, Learning Robust Treatment Rules for Censored Data,
+    arXiv:2408.09155.
+
+    Examples
+    --------
+    >>> from dcprog import CVaR, datasets
+    >>> X, y = datasets.simulate_surgery()
+    >>> arm = X.pop("arm")
+    >>> rule = TreatmentRule(CVaR(gamma=0.25), horizon=1825).fit(X, y, treatment=arm)
+    >>> rule.predict(X.head(2).assign(frailty=[2, 9])).tolist()
+    ['surgery', 'medicine']
     """
+
+    _kind = "linear"
 
     def __init__(
         self,

@@ -9,9 +9,11 @@ from scipy.spatial.distance import cdist, pdist
 
 from dcprog._errors import InputError
 from dcprog._types import Floats
-from dcprog.rules._description import by_cases
+from dcprog.rules._description import Block, by_cases
+from dcprog.rules._fitted import Decision, Fitted
 from dcprog.rules.covariates import Encoder
 from dcprog.rules.linear._formula import cases_of_one, formula_lines
+from dcprog.rules.linear._points import points_blocks
 
 _LANDMARKS = 400
 _NEGLIGIBLE_VARIANCE = 1e-5  # the ridge would hold such a direction at zero anyway
@@ -19,7 +21,7 @@ _BATCH_ROWS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
-class LinearDecision:
+class LinearDecision(Decision):
     """In the covariates' own units, with each category measured against its first level.
 
     Here and in a kernel rule, more than two arms add a first axis to the intercept and weights.
@@ -52,9 +54,14 @@ class LinearDecision:
             return [by_cases(named, arms[last])] if cases else []
         return [_by_score(arms), *formula_lines(encoder, self.intercept, self.coefficients, arms)]
 
+    def display(self, fitted: Fitted, spread: Floats) -> list[Block]:
+        if fitted.only_arm is None and len(fitted.used) > 1:
+            return points_blocks(fitted, self.intercept, self.coefficients, spread)
+        return super().display(fitted, spread)
+
 
 @dataclass(frozen=True, eq=False)
-class KernelDecision:
+class KernelDecision(Decision):
     intercept: Any
     landmarks: Floats  # standardised covariates of training patients
     weights: Floats

@@ -9,17 +9,17 @@ import numpy as np
 from dcprog import _limits
 from dcprog._errors import InputError, SolverError, warn
 from dcprog._parallel import run_all
+from dcprog._pieces import Pieces, is_sloped, some_pieces
 from dcprog._types import Floats, Ints
 from dcprog.dc import DCA, Result, Status, doubt_about, minimise
-from dcprog.dc.steps import StepProgram, choose_support
+from dcprog.dc.steps import ArmProgram, StepProgram, choose_support
 from dcprog.rules._fitted import Learned, recommended
-from dcprog.rules._maximise import Solved, maximise
-from dcprog.rules._shrinkage import Lesson
+from dcprog.rules._shrinkage import LearningProblem
 from dcprog.rules.covariates import Encoder
-from dcprog.rules.criteria import Pieces, estimate
+from dcprog.rules.criteria import Solved, estimate, maximise
 from dcprog.rules.linear._features import FeatureMap, KernelMap, LinearMap, weights_of
-from dcprog.rules.linear._programs import build_program
-from dcprog.survival import Trial
+from dcprog.rules.linear._stored import LinearTrace
+from dcprog.survival import Scores, Trial
 from dcprog.survival.models import N_FOLDS
 
 _PENALTY_AT_ONE_PATIENT = {"linear": 1.0, "rbf": 0.1}
@@ -46,6 +46,10 @@ class LinearLearner:
         """A rule on a few covariates has little room to follow noise."""
         return 0.0 if self.max_covariates is None else _LEAST_KAPPA_IF_SHORT
 
+    @property
+    def selects_covariates(self) -> bool:
+        return self.max_covariates is not None
+
     def adapted(self, encoder: Encoder, trial: Trial) -> Self:
         linear = self.kernel == "linear"
         feature_map = LinearMap() if linear else KernelMap.fit(trial.covariates, self.seed)
@@ -56,52 +60,55 @@ class LinearLearner:
     def probes(self, covariates: Floats) -> Floats:
         return self.feature_map.transform(covariates)[:, -_PROBED_FEATURES[self.kernel] :]
 
-    def learn(self, lesson: Lesson, trial: Trial, n_jobs: int | None) -> Learned:
-        if self.max_covariates is not None and lesson.least_gain is not None:
-            lesson = replace(lesson, least_gain=_GAIN_IF_SHORT * lesson.least_gain)
-        features = self.feature_map.transform(lesson.covariates)
-        penalty = self._choose_penalty(lesson, n_jobs)
-        if pays := lesson.could_pay():
-            solved, flat = self._solve(lesson, features, penalty, n_jobs)
-            pays = lesson.pays(solved.arms)
+    def learn(self, problem: LearningProblem, trial: Trial, n_jobs: int | None) -> Learned:
+        if self.max_covariates is not None and problem.least_gain is not None:
+            problem = replace(problem, least_gain=_GAIN_IF_SHORT * problem.least_gain)
+        features = self.feature_map.transform(problem.covariates)
+        penalty = self._choose_penalty(problem, n_jobs)
+        if pays := problem.could_pay():
+            solved, flat = self._solve(problem, features, penalty, n_jobs)
+            pays = problem.pays(solved.arms)
         if not pays:
             features[:, 1:] = 0.0
-            solved, flat = self._solve(lesson, features, penalty, n_jobs)
+            solved, flat = self._solve(problem, features, penalty, n_jobs)
         result = solved.result
         decision = self.feature_map.decision(self.encoder, _weights(result))
-        return Learned(decision, result, self.feature_map, penalty, flat, doubt_about(result))
+        trace = LinearTrace(result, self.feature_map, _weights(result))
+        return Learned(decision, trace, penalty, flat, doubt_about(result))
 
     def _solve(
-        self, lesson: Lesson, features: Floats, penalty: float, n_jobs: int | None
+        self, problem: LearningProblem, features: Floats, penalty: float, n_jobs: int | None
     ) -> tuple[Solved[Result], bool]:
         def solve(pieces: Pieces) -> Solved[Result]:
             scaled = features / self.delta
             if self.max_covariates is not None and features[:, 1:].any():
                 owner = np.append(-1, self.encoder.owner)
-                sloped = pieces.keep(pieces.slope > 0)  # a flat piece favours no covariate
-                program = build_program(scaled, lesson.scores, sloped, penalty)
+                sloped = some_pieces(pieces, is_sloped(pieces))  # a flat piece favours no covariate
+                program = build_program(scaled, problem.scores, sloped, penalty)
                 kept = choose_support(
                     program, owner, self.max_covariates, self.optimizer, self.seed, n_jobs
                 )
                 # Columns of zeros keep the point's length, and give an ordinary run to certify.
                 scaled *= np.isin(owner, [-1, *kept])
                 del program  # its costs may fill much of the memory
-            program = build_program(scaled, lesson.scores, pieces, penalty)
+            program = build_program(scaled, problem.scores, pieces, penalty)
             result = minimise(program, self.optimizer, self.seed, n_jobs)
             if result.status is Status.SOLVER_FAILURE:
                 raise SolverError(result.message)
             piece = int(program.pieces(result.point).argmin())
             return Solved(result, recommended(features @ _weights(result).T), piece)
 
-        return maximise(lesson.criterion, lesson.scores, solve)
+        return maximise(problem.criterion, problem.scores, solve)
 
-    def _choose_penalty(self, lesson: Lesson, n_jobs: int | None) -> float:
+    def _choose_penalty(self, problem: LearningProblem, n_jobs: int | None) -> float:
         if not isinstance(self.penalty, str):
             return float(self.penalty)
-        count = len(lesson.scores)
+        count = len(problem.scores)
         # The noise in the gradient is about 1/√n in the program's units, and only λδ² matters.
         default = _PENALTY_AT_ONE_PATIENT[self.kernel] / count**0.5 / self.delta**2
-        default *= max(1 - 2 * lesson.clarity, _LEAST_RIDGE)  # a clear signal needs little of it
+        default *= max(
+            1 - 2 * problem.signal_share, _LEAST_RIDGE
+        )  # a clear signal needs little of it
         if self.penalty == "auto":
             return default
         fold = np.random.default_rng(self.seed).permutation(count) % N_FOLDS
@@ -109,17 +116,29 @@ class LinearLearner:
         learner = replace(self, optimizer=quick)
 
         def held_out_value(penalty: float) -> float:
-            learn = partial(learner._arms_without, lesson, penalty, fold)
+            learn = partial(learner._arms_without, problem, penalty, fold)
             votes = np.array(run_all(learn, range(N_FOLDS), n_jobs, "Penalties"))
-            return estimate(lesson.criterion, lesson.scores, votes[fold, np.arange(count)]).value
+            return estimate(problem.criterion, problem.scores, votes[fold, np.arange(count)]).value
 
         return max((default * factor for factor in _CV_FACTORS), key=held_out_value)
 
-    def _arms_without(self, lesson: Lesson, penalty: float, fold: Ints, k: int) -> Ints:
-        rows, features = np.flatnonzero(fold != k), self.feature_map.transform(lesson.covariates)
-        part = replace(lesson, covariates=lesson.covariates[rows], scores=lesson.scores.take(rows))
+    def _arms_without(self, problem: LearningProblem, penalty: float, fold: Ints, k: int) -> Ints:
+        rows, features = np.flatnonzero(fold != k), self.feature_map.transform(problem.covariates)
+        part = replace(
+            problem, covariates=problem.covariates[rows], scores=problem.scores.take(rows)
+        )
         solved, _ = self._solve(part, features[rows], penalty, None)
         return recommended(features @ _weights(solved.result).T)
+
+
+def build_program(features: Floats, scores: Scores, pieces: Pieces, penalty: float) -> StepProgram:
+    """Minus the smoothed criterion, in units of the scores' own spread, plus the ridge.
+
+    With two arms a point is β. With more, it reshapes to (arms, features).
+    """
+    if scores.n_arms == 2:
+        return StepProgram.of(features, scores.costs(pieces, by_arm=False), penalty)
+    return ArmProgram.of(features, scores.costs(pieces, by_arm=True), 2 * penalty)
 
 
 def _weights(result: Result) -> Floats:

@@ -1,5 +1,7 @@
 """Decision trees of depth 1 or 2, learned by an exact search."""
 
+from dcprog.rules._kinds import KINDS, Kind
 from dcprog.rules.tree._estimator import TreeRule
-from dcprog.rules.tree._nodes import Leaf, Node, Question, Split, TreeDecision
-from dcprog.rules.tree._search import Search, SearchResult
+from dcprog.rules.tree._stored import read_decision, read_trace
+
+KINDS["tree"] = Kind(TreeRule, read_decision, read_trace)

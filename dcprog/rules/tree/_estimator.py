@@ -14,21 +14,40 @@ from dcprog.rules.tree._learner import TreeLearner
 class TreeRule(Rule):
     """Learn whom to treat from right-censored data, as a tree of one or two levels of questions.
 
+    The search over such trees is exact.
+
     Parameters
     ----------
-    depth : 1 or 2
+    criterion : Criterion, default CVaR(gamma=0.25)
+        What the rule maximises.
+    horizon : float, optional
+        Times are cut here. By default, the latest time that every arm's follow-up supports.
+    depth : {1, 2}, default 2
         The most questions asked about a patient. A split stays only if the data support it, so
         the tree may be smaller, or a single leaf.
-    criterion, horizon, method, shrinkage, propensity_model, censoring_model, outcome_model, \
-n_jobs, random_state
+    method, shrinkage, propensity_model, censoring_model, outcome_model, n_jobs, random_state
         As for `TreatmentRule`.
 
     Attributes
     ----------
-    classes_, horizon_, diagnostics_ : as for `TreatmentRule`
-    penalty_ : what the first split had to gain, in the criterion's unit
-    result_ : the search's `objective` and `message`
+    classes_, horizon_, diagnostics_
+        As for `TreatmentRule`.
+    penalty_ : float
+        What the first split had to gain, in the criterion's unit.
+    result_ : SearchResult
+        It has the search's ``objective`` and ``message``. A loaded rule has none.
+
+    Examples
+    --------
+    >>> from dcprog import datasets
+    >>> X, y = datasets.simulate_surgery()
+    >>> arm = X.pop("arm")
+    >>> tree = TreeRule(horizon=1825, depth=1).fit(X, y, treatment=arm)
+    >>> tree.predict(X.head(2).assign(frailty=[2, 9])).tolist()
+    ['surgery', 'medicine']
     """
+
+    _kind = "tree"
 
     def __init__(
         self,

@@ -9,16 +9,17 @@ import numpy as np
 
 from dcprog import _limits
 from dcprog._errors import InputError
+from dcprog._pieces import Pieces
 from dcprog._types import Floats
 from dcprog.rules._fitted import Learned
-from dcprog.rules._maximise import Solved, centred_table, maximise
-from dcprog.rules._shrinkage import Lesson
+from dcprog.rules._shrinkage import LearningProblem
 from dcprog.rules.covariates import Encoder
-from dcprog.rules.criteria import Pieces, deciding_piece
+from dcprog.rules.criteria import Solved, deciding_functional, maximise
 from dcprog.rules.tree._nodes import Question
 from dcprog.rules.tree._questions import questions_for
 from dcprog.rules.tree._search import Search, SearchResult
-from dcprog.survival import AugmentedScores, Scores, Trial, WeightedScores
+from dcprog.rules.tree._stored import TreeTrace
+from dcprog.survival import Scores, Trial
 
 _SMALLEST_LEAF = 10
 # Of 0, 1, 2 and 3 splits, in units of the largest z-score that noise gives so many questions. The
@@ -35,6 +36,7 @@ class TreeLearner:
     encoder: Any = None
     questions: tuple[Question, ...] = ()
     least_kappa: float = 0.5  # the outcome model is smooth, and blurs the steps that a tree is for
+    selects_covariates = True
 
     def adapted(self, encoder: Encoder, trial: Trial) -> Self:
         questions = questions_for(encoder, trial.covariates)
@@ -54,43 +56,37 @@ class TreeLearner:
                 probes += [a & b for a in (first, ~first) for b in (second, ~second)]
         return np.reshape(probes, (-1, len(covariates))).T.astype(float)
 
-    def learn(self, lesson: Lesson, trial: Trial, n_jobs: int | None) -> Learned:
-        if lesson.could_pay():
-            learned = self._learn(lesson, trial, self.depth)
-            assert isinstance(learned.result, SearchResult)
-            if lesson.pays(learned.result.tree.arms(self.encoder, lesson.covariates, True)):
+    def learn(self, problem: LearningProblem, trial: Trial, n_jobs: int | None) -> Learned:
+        if problem.could_pay():
+            learned = self._learn(problem, trial, self.depth)
+            if problem.pays(learned.trace.result.tree.arms(self.encoder, problem.covariates, True)):
                 return learned
-        return self._learn(lesson, trial, 0)
+        return self._learn(problem, trial, 0)
 
-    def _learn(self, lesson: Lesson, trial: Trial, depth: int) -> Learned:
-        covariates = lesson.covariates
+    def _learn(self, problem: LearningProblem, trial: Trial, depth: int) -> Learned:
+        covariates = problem.covariates
         min_leaf = max(_SMALLEST_LEAF, math.ceil(len(covariates) ** 0.5))
-        luck = math.sqrt(2 * math.log(1 + len(self.questions)))
+        largest_z = math.sqrt(2 * math.log(1 + len(self.questions)))
 
         def solve(pieces: Pieces) -> Solved[SearchResult]:
-            scores = lesson.scores
-            if isinstance(scores, WeightedScores) and len(pieces.knot) == 1:
-                scores = AugmentedScores(scores.knots[pieces.knot], centred_table(scores, pieces))
-                pieces = replace(pieces, knot=np.zeros(1, dtype=int))
-            prices = _PRICES * luck * _standard_error(scores, trial, pieces)
+            scores, pieces = problem.scores.for_learning(pieces)
+            prices = _PRICES * largest_z * _standard_error(scores, trial, pieces)
             result = Search(
                 self.encoder, covariates, self.questions, scores, pieces, depth, min_leaf, prices
             ).run()
             return Solved(result, result.tree.arms(self.encoder, covariates, True), result.piece)
 
-        solved, flat = maximise(lesson.criterion, lesson.scores, solve)
+        solved, flat = maximise(problem.criterion, problem.scores, solve)
         result = solved.result
-        return Learned(result.tree, result, None, float(result.search.prices[1]), flat, None)
+        return Learned(result.tree, TreeTrace(result), float(result.search.prices[1]), flat)
 
 
 def _standard_error(scores: Scores, trial: Trial, pieces: Pieces) -> float:
     """Of the difference between two arms."""
-    arms = range(scores.n_arms)
-    j = deciding_piece(pieces, scores)
-    by_arm = np.array([scores.at_knot(arm, int(pieces.knot[j])) for arm in arms], dtype=float).T
+    by_arm = scores.terms_by_arm(deciding_functional(pieces, scores)).T
     gaps = by_arm - by_arm.mean(axis=1, keepdims=True)
     gaps = trial.cluster_sums(gaps - np.outer(trial.weights, gaps.mean(axis=0)))
-    return float(pieces.slope[j] * np.sqrt(2 * np.sum(gaps**2) / (len(arms) - 1)) / len(scores))
+    return float(np.sqrt(2 * np.sum(gaps**2) / (scores.n_arms - 1)) / len(scores))
 
 
 def _check_size(depth: int, trial: Trial, n_covariates: int, n_questions: int) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dcprog._types import Bools, Floats, Ints
-from dcprog.rules._description import by_cases, either
+from dcprog.rules._description import Block, Flowchart, by_cases, either
+from dcprog.rules._fitted import Decision, Fitted
 from dcprog.rules.covariates import Encoder
 
 
@@ -66,7 +67,7 @@ Path = tuple[tuple[Question, bool], ...]  # the answers that lead to a leaf
 
 
 @dataclass(frozen=True)
-class TreeDecision:
+class TreeDecision(Decision):
     root: Node
     n_arms: int
 
@@ -107,6 +108,19 @@ class TreeDecision:
         rest = max(groups, key=lambda arm: len(groups[arm]))
         parts = [(arms[arm], ", or if ".join(groups[arm])) for arm in groups if arm != rest]
         return [by_cases(parts, arms[rest])]
+
+    def display(self, fitted: Fitted, spread: Floats) -> list[Block]:
+        chart = [_flowchart(fitted, self.root)] if isinstance(self.root, Split) else []
+        return [*fitted.describe(), *chart]
+
+
+def _flowchart(fitted: Fitted, node: Node) -> Flowchart:
+    if isinstance(node, Split):
+        sides = ("yes", _flowchart(fitted, node.yes)), ("no", _flowchart(fitted, node.no))
+        return Flowchart(f"{node.question.words(fitted.encoder)}?", answers=sides)
+    share = node.patients / sum(fitted.recommended or ())
+    label = str(fitted.labels.tolist()[node.arm])
+    return Flowchart(f"Give {label!r}", f"{node.patients} patients ({share:.0%})", node.arm)
 
 
 def _path_words(encoder: Encoder, path: Path) -> str:

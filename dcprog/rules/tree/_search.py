@@ -1,6 +1,6 @@
-"""The exact search: the tree and the piece that minimise the piece plus the price of its splits.
+"""The exact search: the tree and the piece that maximise the piece less the price of its splits.
 
-The two minima commute, so it is enough to find the best trees at each knot. Most knots need no
+The two maxima commute, so it is enough to find the best trees for each piece. Most need no
 search, because those on either side bound them.
 """
 
@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
 import numpy as np
+from scipy import sparse
 
+from dcprog._pieces import Pieces, best_piece, functional, is_sloped
 from dcprog._types import Bools, Floats
 from dcprog.dc import Status
 from dcprog.rules.covariates import Encoder
-from dcprog.rules.criteria import Pieces
 from dcprog.rules.tree._histograms import Binned, Histograms, Shape
 from dcprog.rules.tree._nodes import Leaf, Node, Question, Split, TreeDecision
-from dcprog.survival import Scores, WeightedScores
+from dcprog.survival import Scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,37 +33,33 @@ class Search:
     def objective(self, tree: TreeDecision) -> float:
         """Of any tree, straight from the scores."""
         arms, pieces = tree.arms(self.encoder, self.covariates, standardised=True), self.pieces
-        j = pieces.best(self.scores.shortfall(arms))
-        shortfall = self.scores.at_knot(arms, int(pieces.knot[j])).mean(dtype=float)
-        price = self.prices[len(tree.leaves()) - 1]
-        return float(pieces.offset[j] + pieces.slope[j] * shortfall + price)
+        j = best_piece(pieces, self.scores.shortfall(arms))
+        terms = self.scores.terms(arms, functional(pieces, j)).mean() * is_sloped(pieces)[j]
+        return float(self.prices[len(tree.leaves()) - 1] - pieces.offset[j] - terms)
 
     def run(self) -> "SearchResult":
-        pieces, histograms = self.pieces, self._histograms()
-        # At each knot, a lower bound on the shortfall of trees with at most so many splits.
-        least = np.full((len(self.scores.knots), len(self.prices)), np.nan)
-        shapes: dict[int, list[Shape]] = {}  # at the knots where the bound is attained
-        waiting = {int(pieces.knot.min()), int(pieces.knot.max())}
+        pieces, histograms, sloped = self.pieces, self._histograms(), is_sloped(self.pieces)
+        # For each piece, a lower bound on the mean loss of trees with at most so many splits.
+        least = np.outer(np.where(sloped, -np.inf, 0.0), np.ones(len(self.prices)))
+        shapes: dict[int, list[Shape]] = {}  # for the pieces whose bound is attained
+        waiting = set(np.flatnonzero(sloped)[[0, -1]].tolist())
         while waiting:
-            for knot in waiting:
-                totals, shapes[knot] = histograms.best(self._losses(knot))
-                least[knot] = totals / len(self.scores)
+            for j in waiting:
+                totals, shapes[j] = histograms.best(self._losses(j))
+                least[j] = totals / len(self.scores)
             for ends in pairwise(sorted(shapes)):
-                if waiting.intersection(ends):
-                    _bound_between(self.scores, least, *ends)
-            losses = pieces.offset[:, None] + pieces.slope[:, None] * least[pieces.knot]
-            losses += self.prices
-            piece, splits = np.unravel_index(losses.argmin(), losses.shape)
-            knot = int(pieces.knot[piece])
-            waiting = {knot} - set(shapes)
+                if waiting.intersection(ends) and ends[1] - ends[0] > 1:
+                    _bound_between(self.scores, pieces, least, *ends)
+            losses = least - pieces.offset[:, None] + self.prices
+            piece, splits = map(int, np.unravel_index(losses.argmin(), losses.shape))
+            waiting = {piece} - set(shapes) if sloped[piece] else set()
         everyone = np.ones(len(self.scores), dtype=bool)
-        root = self._grow(shapes[knot][splits], self._losses(knot), everyone)
-        tree = TreeDecision(root, self.scores.n_arms)
-        return SearchResult(tree, float(losses[piece, splits]), int(piece), len(shapes), self)
+        shape = shapes[piece][splits] if sloped[piece] else ()
+        tree = TreeDecision(self._grow(shape, self._losses(piece), everyone), self.scores.n_arms)
+        return SearchResult(tree, float(losses[piece, splits]), piece, self)
 
-    def _losses(self, knot: int) -> Floats:
-        arms = range(self.scores.n_arms)
-        return np.array([self.scores.at_knot(arm, knot) for arm in arms], dtype=float)
+    def _losses(self, piece: int) -> Floats:
+        return -self.scores.terms_by_arm(functional(self.pieces, piece))
 
     def _answers(self, question: Question) -> Bools:
         return question.answers(self.encoder, self.covariates, standardised=True)
@@ -86,7 +83,6 @@ class SearchResult:
     tree: TreeDecision = field(repr=False)
     objective: float  # minus the criterion on the scores learned from, plus the splits' price
     piece: int = field(repr=False)
-    knots_searched: int
     search: Search = field(repr=False)
     status: Status = Status.CONVERGED
 
@@ -103,22 +99,17 @@ class SearchResult:
         )
 
 
-def _bound_between(scores: Scores, least: Floats, first: int, last: int) -> None:
-    """A tree's shortfall is its chord, which is above the chord of the least, plus its sag.
+def _bound_between(scores: Scores, pieces: Pieces, least: Floats, first: int, last: int) -> None:
+    """A piece is a positive mix of two others plus a remainder, and so is any tree's loss.
 
-    No tree sags more than if each patient got the arm whose score sags most.
+    No tree gains more on the remainder than if each patient got their own best arm. Any mix gives
+    a bound. The chord through the pieces' mean times leaves a small remainder.
     """
-    inner, knots = slice(first + 1, last), scores.knots
-    along = (knots[inner] - knots[first]) / (knots[last] - knots[first])
-
-    def sag(curves: Floats) -> Floats:
-        chord = curves[..., first, None] * (1 - along) + curves[..., last, None] * along
-        return curves[..., inner] - chord
-
-    if isinstance(scores, WeightedScores):  # convex in the arm received, and zero in the others
-        most = sag(scores.shortfall(scores.arm))
-    else:
-        sums = [sag(scores.table[:, rows]).min(axis=0).sum(axis=0) for rows in scores.batches()]
-        most = np.sum(sums, axis=0) / len(scores)
-    chords = np.outer(1 - along, least[first]) + np.outer(along, least[last])
-    least[inner] = np.fmax(least[inner], chords + most[:, None])
+    weights, ends = pieces.weights[first : last + 1], [0, -1]
+    size = abs(weights).sum(axis=1)
+    time = abs(weights) @ scores.knots / size.clip(1e-300)
+    along = ((time - time[0]) / (time[-1] - time[0] or 1.0)).clip(0, 1)
+    mix = (np.column_stack([1 - along, along]) * size[:, None] / size[ends])[1:-1]
+    remainder = weights[1:-1] - sparse.csr_array(mix) @ weights[ends]
+    bound = mix @ least[[first, last]] - scores.upper_bounds(remainder)[:, None]
+    least[first + 1 : last] = np.maximum(least[first + 1 : last], bound)

@@ -70,7 +70,7 @@ class PartialLikelihood:
 
     def __init__(self, design: Floats, process: Process) -> None:
         self.design, self.process = design, process
-        self.events = process.endings()
+        self.events = process.events()
         self.cells = np.flatnonzero(self.events)
         self.discount = process.tie_discount()
         self.place = process.last + 1, np.arange(len(design))
@@ -122,7 +122,7 @@ class PartialLikelihood:
         return (sparse.coo_array((weight, self.place), shape) @ self.design)[1:]
 
     def _exposure(self, weight: Floats) -> Floats:
-        return self.process.at_risk(weight) - self.discount * self.process.endings(weight)
+        return self.process.at_risk(weight) - self.discount * self.process.events(weight)
 
     def _hazard(self, exposure: Floats) -> Floats:
         hazard = np.zeros_like(exposure)

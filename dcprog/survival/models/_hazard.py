@@ -65,7 +65,7 @@ class _Likelihood:
     def __init__(self, trial: Trial, process: Process) -> None:
         self.arm, self.process = trial.arm, process
         self.rows_of = [np.flatnonzero(trial.arm == arm) for arm in range(trial.n_arms)]
-        self.events, self.discount = process.endings(), process.tie_discount()
+        self.events, self.discount = process.events(), process.tie_discount()
         reached = self.events.cumsum() / self.events.sum()
         ends = np.unique(np.searchsorted(reached, np.array(_INTERVAL_ENDS) - 1e-9))
         self.starts = np.append(0.0, reached[ends[:-1]])
@@ -108,7 +108,7 @@ class _Likelihood:
         process = self.process
         at_risk = np.choose(self.interval, [process.at_risk(column) for column in risk.T])
         own = risk[np.arange(len(risk)), self.interval[process.last]]
-        exposure = at_risk - self.discount * process.endings(own)
+        exposure = at_risk - self.discount * process.events(own)
         return np.divide(self.events, exposure, np.zeros_like(exposure), where=self.events > 0)
 
     def _expected(self, log_risk: Floats) -> Floats:
@@ -136,7 +136,7 @@ def _inverse_design_effect(trial: Trial, process: Process) -> float:
     """A row's worth as evidence on the arms, under weights and clusters: one over Kish's effect."""
     if trial.cluster is None and trial.weight is None:
         return 1.0
-    hazard = process.endings() / process.at_risk().clip(1e-300)
+    hazard = process.events() / process.at_risk().clip(1e-300)
     residual = process.ended - np.append(0.0, hazard.cumsum())[process.last + 1]
     terms = residual[:, None] * np.insert(trial.covariates, 0, 1.0, axis=1)
     weighted = process.weight[:, None] * terms

@@ -29,7 +29,7 @@ class KaplanMeier:
     @classmethod
     def fit(cls, trial: Trial, process: Process) -> Self:
         arms = [process.take(trial.arm == arm) for arm in range(trial.n_arms)]
-        return cls(np.array([product_limit(one.endings(), one.at_risk()) for one in arms]))
+        return cls(np.array([product_limit(one.events(), one.at_risk()) for one in arms]))
 
     def curves(self, covariates: Floats, arm: Ints) -> Floats:
         return self.table[arm]

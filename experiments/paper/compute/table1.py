@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from dcprog import Buffered, CVaR, RestrictedMean
+from dcprog.rules.criteria import best_piece
 from dcprog.survival import WeightedScores
 from experiments.arrays import Bools, Floats
 from experiments.laws.scenarios import Rule, rng_for
@@ -108,8 +109,8 @@ def fitted_knot(measure: Measure, training: Training, treat: Bools) -> float:
         treat.astype(np.intp)
     )
     pieces = measure.pieces(knots)
-    best = pieces.best(shortfall)
-    return float(knots[pieces.knot[best]]) if pieces.slope[best] else np.inf
+    read = pieces.weights[[best_piece(pieces, shortfall)]].indices
+    return float(knots[read[0]]) if len(read) else np.inf
 
 
 def patient_terms(

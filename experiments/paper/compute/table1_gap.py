@@ -23,7 +23,7 @@ def replicate(settings: dict[str, Any], patients: Patients) -> list[Row]:
     times, cell = np.unique(time, return_inverse=True)
     failure = Grid(np.append(times, np.inf), cell, event, np.ones(len(time))).failure
     # The mean of Δ/G over the patients at a time is the Kaplan–Meier curve's drop there.
-    mass = -np.diff(product_limit(failure.endings(), failure.at_risk()), prepend=1.0)[:-1]
+    mass = -np.diff(product_limit(failure.events(), failure.at_risk()), prepend=1.0)[:-1]
     before = times < horizon
     laws = {
         "no horizon": (times, mass),

@@ -1,5 +1,6 @@
 """The program for more than two arms, against its definition and against the one for two."""
 
+import json
 from dataclasses import replace
 
 import cvxpy as cp
@@ -7,11 +8,9 @@ import numpy as np
 import pytest
 
 from dcprog.dc import DCA, Status
-from dcprog.dc.steps import ArmProgram, arm_steps
+from dcprog.dc.steps import ArmProgram, arm_steps, run_from, run_parts
 from dcprog.rules.criteria import Buffered, CVaR, RestrictedMean
-from dcprog.rules.linear import LinearMap
-from dcprog.rules.linear._programs import build_program, costs_of
-from dcprog.runs._trace import DamagedTrace, Trace, read_trace, trace_bytes
+from dcprog.rules.linear._learner import build_program
 from dcprog.survival import AugmentedScores, WeightedScores
 from tests.trials import finite_differences, ignore_doubts
 
@@ -62,7 +61,7 @@ def test_the_surrogate_is_its_definition(n_arms):
 def test_at_two_arms_it_is_the_two_arm_program(method, criterion):
     features, scores, _ = trial(2, method)
     two = program_of(features, scores, criterion)
-    costs = costs_of(scores, criterion.pieces(scores.knots), by_arm=True)
+    costs = scores.costs(criterion.pieces(scores.knots), by_arm=True)
     by_arm = ArmProgram.of(features, costs, 2 * PENALTY)
     for beta in np.random.default_rng(0).standard_normal((5, 3)):
         assert by_arm.pieces(np.append(-beta, beta) / 2) == pytest.approx(
@@ -146,18 +145,14 @@ def test_relabelling_the_arms_relabels_the_rule(method):
 
 
 @METHODS
-def test_a_trace_replays_and_a_tampered_one_fails(method, tmp_path):
+def test_a_trace_replays_and_a_tampered_one_fails(method):
     result = DCA(n_starts=1).solve(program_of(*trial(3, method)[:2]))
-    path = tmp_path / "trace.npz"
-    path.write_bytes(trace_bytes(Trace(result, LinearMap(), {})))
-    assert read_trace(path).result.certify("newton").passed
-    with np.load(path) as archive:
-        arrays = dict(archive)
-    assert arrays["format_version"] == 2
+    header, arrays = run_parts(result)
+    header, arrays = json.loads(json.dumps(header)), {k: np.array(a) for k, a in arrays.items()}
+    assert run_from(header, arrays).certify("newton").passed
 
     def failures(**changes):
-        np.savez(path, **arrays | changes)
-        return " ".join(read_trace(path).result.certify().failures)
+        return " ".join(run_from(header, arrays | changes).certify().failures)
 
     nudged = arrays["candidates"].copy()
     nudged[0, -1] += 0.01
@@ -165,8 +160,8 @@ def test_a_trace_replays_and_a_tampered_one_fails(method, tmp_path):
     costs = "costs_contrast" if method == "aipw" else "costs_arm"
     assert "not solved" in failures(**{costs: np.roll(arrays[costs], 1, axis=0)})
     for name in (name for name in arrays if name.startswith("costs_")):
-        with pytest.raises(DamagedTrace):
+        with pytest.raises(ValueError):
             failures(**{name: arrays[name][:-1] if arrays[name].ndim else arrays[name] - 1})
     if method == "ipw":
-        with pytest.raises(DamagedTrace, match="unknown arm"):
+        with pytest.raises(ValueError, match="unknown arm"):
             failures(costs_arm=arrays["costs_arm"] + 1)

@@ -7,7 +7,7 @@ import pytest
 
 from dcprog import CVaR, TreatmentRule
 from dcprog.dc import DCA
-from dcprog.dc.steps._splits import Split
+from dcprog.dc.steps._splits import Decomposition
 from experiments.laws.scenarios import SCENARIOS, rng_for
 from tests.trials import actg175, gbsg2, ignore_doubts, random_program
 
@@ -68,13 +68,13 @@ def test_a_wrong_choice_of_candidate_fails(result):
 
 
 def test_a_function_that_does_not_majorise_fails(result, monkeypatch):
-    subtracted = Split.subtracted
+    subtracted = Decomposition.subtracted
 
     def tilted(split, point):
         value, gradient = subtracted(split, point)
         return value, gradient + 1.0
 
-    monkeypatch.setattr(Split, "subtracted", tilted)
+    monkeypatch.setattr(Decomposition, "subtracted", tilted)
     failures = " ".join(result.certify().failures)
     assert "dips below" in failures and "does not touch" in failures
 

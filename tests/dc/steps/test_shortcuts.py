@@ -6,6 +6,7 @@ from itertools import pairwise
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.sparse import eye_array
 
 from dcprog.dc import DCA
 from dcprog.dc.steps import ArmDenseCosts, ArmProgram, DenseCosts, HingeCosts, StepProgram
@@ -43,7 +44,9 @@ def test_the_papers_own_program_takes_no_leap():
     rng = np.random.default_rng(0)
     time, features = rng.exponential(size=200), rng.standard_normal((200, 4))
     knots = np.sort(time)
-    costs = HingeCosts(-0.5 * knots, np.ones(200), knots, time, rng.choice([-2.0, 2.0], 200))
+    costs = HingeCosts(
+        -0.5 * knots, eye_array(200).tocsr(), knots, time, rng.choice([-2.0, 2.0], 200)
+    )
     result = NEWTON.solve(StepProgram.of(features, costs, 0.02))
     assert len(result.history) > 8 and leaps_of(result) == []
 

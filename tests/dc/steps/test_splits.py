@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import eye_array
 
 from dcprog.dc.steps import _surrogate as surrogate
 from dcprog.dc.steps._costs import HingeCosts
@@ -40,7 +41,9 @@ class Printed:
         self.n, self.X, self.A = n, rng.standard_normal((n, 3)), rng.choice([-1, 1], n)
         self.Y, self.W = rng.exponential(size=n), rng.uniform(1, 4, n) * (rng.random(n) < 0.7)
         self.knots = np.sort(self.Y)
-        costs = HingeCosts(-GAMMA * self.knots, np.ones(n), self.knots, self.Y, self.A * self.W)
+        costs = HingeCosts(
+            -GAMMA * self.knots, eye_array(n).tocsr(), self.knots, self.Y, self.A * self.W
+        )
         self.program = StepProgram.of(self.X / DELTA, costs, RIDGE)
 
     def mean(self, loss, beta, hinge, rows=None):

@@ -6,8 +6,8 @@ from scipy.stats import norm
 
 from dcprog import Buffered, CVaR, QuantileRMST, RestrictedMean
 from dcprog.dc.steps._surrogate import step
-from dcprog.rules.criteria._values import estimate, usable_pieces
-from dcprog.rules.linear._programs import build_program
+from dcprog.rules.criteria import estimate, usable_pieces
+from dcprog.rules.linear._learner import build_program
 from dcprog.survival._scores import AugmentedScores, WeightedScores
 
 HORIZON = 3.0

@@ -8,8 +8,8 @@ import pytest
 
 from dcprog import Buffered, CVaR, RestrictedMean
 from dcprog.rules.covariates import Encoder
-from dcprog.rules.tree import Search
 from dcprog.rules.tree._questions import questions_for
+from dcprog.rules.tree._search import Search
 from dcprog.survival import AugmentedScores, WeightedScores
 
 N = 40

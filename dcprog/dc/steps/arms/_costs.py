@@ -43,15 +43,14 @@ class ArmHingeCosts(HingeCosts):
         return self._pieces(share * self.weight * followed)
 
     def piece(self, j: int, share: Floats) -> Piece:
-        own = super().piece(j, share)
-        return Piece(own.constant + own.signed.sum() / self.n_arms, self._centred * own.signed)
-
-    def totals(self, share: Floats) -> tuple[Floats, Floats]:
-        signed = self._centred * super().totals(share)[0]
-        return np.maximum(signed, 0.0), np.maximum(-signed, 0.0)
+        own = self._signed(j, share)
+        return Piece(float(self.offset[j]) + own.sum() / self.n_arms, self._by_arm(own))
 
     def take(self, rows: Ints) -> Self:
         return replace(super().take(rows), arm=self.arm[rows])
+
+    def _by_arm(self, signed: Floats) -> Floats:
+        return self._centred * signed
 
     @property
     def _centred(self) -> Floats:

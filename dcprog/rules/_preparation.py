@@ -12,7 +12,7 @@ from dcprog._parallel import one_thread
 from dcprog._types import Floats, Ints
 from dcprog._wording import misspelling
 from dcprog.rules._fitted import Fitted, Learned, Learner
-from dcprog.rules._shrinkage import Lesson, lesson_of
+from dcprog.rules._shrinkage import LearningProblem, learning_problem
 from dcprog.rules.covariates import (
     Encoder,
     adjustment,
@@ -24,7 +24,6 @@ from dcprog.rules.covariates import (
 )
 from dcprog.rules.criteria import (
     Criterion,
-    check_criterion,
     safer_horizon,
     warn_if_degenerate,
     warn_if_extrapolated,
@@ -63,9 +62,10 @@ class Patients:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FitConfig:
     """An estimator's settings, checked."""
 
+    kind: str
     criterion: Criterion
     horizon: float | None
     nuisances: Nuisances
@@ -77,8 +77,8 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    plan: Plan
+class PreparedTrial:
+    config: FitConfig
     encoder: Encoder
     raw: Floats  # the encoded covariates, in their own units
     trial: Trial  # not cut at the horizon
@@ -86,15 +86,15 @@ class Study:
     scored: ScoredTrial
 
 
-def prepare_study(plan: Plan, patients: Patients) -> Study:
+def prepare_trial(config: FitConfig, patients: Patients) -> PreparedTrial:
     with one_thread():
         encoder, raw = Encoder.fit(patients.X)
         trial = make_trial(encoder.standardise(raw), patients.y, patients.treatment)
         if not patients.screened:
             _check_spelling(trial)
         check_training_covariates(patients.X, encoder, trial)
-        plan = replace(plan, learner=plan.learner.adapted(encoder, trial))
-    return _scored_study(plan, patients, encoder, raw, trial, plan.horizon)
+        config = replace(config, learner=config.learner.adapted(encoder, trial))
+    return _scored(config, patients, encoder, raw, trial, config.horizon)
 
 
 def new_trial(fitted: Fitted, patients: Patients) -> tuple[Floats, Trial]:
@@ -136,79 +136,91 @@ def warn_of_missing_design(fitted: Fitted, patients: Patients, only: Sequence[st
             )
 
 
-def new_study(plan: Plan, fitted: Fitted, patients: Patients, raw: Floats, trial: Trial) -> Study:
+def prepare_new_trial(
+    config: FitConfig, fitted: Fitted, patients: Patients, raw: Floats, trial: Trial
+) -> PreparedTrial:
     """Nuisance models are cross-fitted afresh: another trial has its own censoring."""
-    plan = replace(plan, criterion=fitted.criterion)
-    return _scored_study(plan, patients, fitted.encoder, raw, trial, fitted.horizon)
+    config = replace(config, criterion=fitted.criterion)
+    return _scored(config, patients, fitted.encoder, raw, trial, fitted.horizon)
 
 
-def fit_study(study: Study) -> tuple[Fitted, Learned]:
-    plan = study.plan
-    lesson, learned = _learn(plan, study.scored)
-    if learned.doubt:
-        warn(learned.doubt)
+def fit_prepared(prepared: PreparedTrial) -> tuple[Fitted, Learned]:
+    config = prepared.config
+    problem, learned = _learn(config, prepared.scored)
+    if learned.warning:
+        warn(learned.warning)
     fitted = Fitted(
-        criterion=plan.criterion,
-        horizon=study.horizon,
-        labels=study.trial.labels,
-        encoder=study.encoder,
+        kind=config.kind,
+        criterion=config.criterion,
+        horizon=prepared.horizon,
+        labels=prepared.trial.labels,
+        encoder=prepared.encoder,
         decision=learned.decision,
         penalty=learned.penalty,
-        diagnostics=replace(study.scored.diagnostics, kappa=lesson.kappa),
-        status=learned.result.status,
-        objective=learned.result.objective,
-        options=plan.options,
-        fingerprint=fingerprint(study.raw, study.trial),
+        diagnostics=replace(prepared.scored.diagnostics, kappa=problem.kappa),
+        status=learned.trace.result.status,
+        objective=learned.trace.result.objective,
+        options=config.options,
+        fingerprint=fingerprint(prepared.raw, prepared.trial),
     )
-    arms = fitted.arms(study.raw)
-    counts = np.bincount(arms, minlength=study.trial.n_arms)
+    arms = fitted.arms(prepared.raw)
+    counts = np.bincount(arms, minlength=prepared.trial.n_arms)
     fitted = replace(fitted, recommended=tuple(counts.tolist()))
-    warn_if_gamed(study.scored, arms)
-    warn_if_degenerate(plan.criterion, study.scored.trial, lesson.scores, arms, learned.flat)
-    warn_if_extrapolated(plan.criterion, study.scored, lesson.scores, [arms])
+    warn_if_gamed(prepared.scored, arms)
+    if learned.flat:
+        warn(
+            "The criterion is flat at the best point found, so the rule returned maximises the "
+            "restricted mean instead."
+        )
+    warn_if_degenerate(config.criterion, prepared.scored.trial, problem.scores, arms)
+    warn_if_extrapolated(config.criterion, prepared.scored, problem.scores, [arms])
     return fitted, learned
 
 
-def learn_from(study: Study, rows: Ints) -> Learned:
+def learn_from(prepared: PreparedTrial, rows: Ints) -> Learned:
     """The rule of these patients alone: every model is fitted again, without the others."""
-    trial, plan = study.trial.take(rows), study.plan
+    trial, config = prepared.trial.take(rows), prepared.config
     with one_thread():
-        plan = replace(plan, learner=plan.learner.adapted(study.encoder, trial), n_jobs=None)
-        return _learn(plan, score_trial(trial, study.horizon, plan.nuisances, plan.seed))[1]
-
-
-def _learn(plan: Plan, scored: ScoredTrial) -> tuple[Lesson, Learned]:
-    with one_thread():
-        learner = plan.learner
-        lesson = lesson_of(
-            plan.criterion, scored, plan.shrinkage, learner.probes, learner.least_kappa
+        config = replace(
+            config, learner=config.learner.adapted(prepared.encoder, trial), n_jobs=None
         )
-        return lesson, learner.learn(lesson, scored.trial, plan.n_jobs)
+        return _learn(config, score_trial(trial, prepared.horizon, config.nuisances, config.seed))[
+            1
+        ]
 
 
-def _scored_study(
-    plan: Plan,
+def _learn(config: FitConfig, scored: ScoredTrial) -> tuple[LearningProblem, Learned]:
+    with one_thread():
+        learner = config.learner
+        problem = learning_problem(
+            config.criterion, scored, config.shrinkage, learner.probes, learner.least_kappa
+        )
+        return problem, learner.learn(problem, scored.trial, config.n_jobs)
+
+
+def _scored(
+    config: FitConfig,
     patients: Patients,
     encoder: Encoder,
     raw: Floats,
     trial: Trial,
     horizon: float | None,
-) -> Study:
+) -> PreparedTrial:
     trial, adjusted_for = designed(trial, patients)
     if not patients.screened:
         _screen(patients, trial)
     given, horizon = horizon, supported_horizon(trial) if horizon is None else horizon
     check_horizon(trial, horizon)
-    check_criterion(plan.criterion, horizon)
+    config.criterion.bounds(horizon)  # refuses a horizon that does not suit it
     with one_thread():
-        scored = score_trial(trial, horizon, plan.nuisances, plan.seed, plan.n_jobs)
+        scored = score_trial(trial, horizon, config.nuisances, config.seed, config.n_jobs)
         # Each arm may be well followed as a whole, and some kinds of patient in it hardly at all.
-        if given is None and (earlier := safer_horizon(plan.criterion, scored)):
+        if given is None and (earlier := safer_horizon(config.criterion, scored)):
             horizon = earlier
-            scored = score_trial(trial, horizon, plan.nuisances, plan.seed, plan.n_jobs)
+            scored = score_trial(trial, horizon, config.nuisances, config.seed, config.n_jobs)
     scored = replace(scored, diagnostics=replace(scored.diagnostics, adjusted_for=adjusted_for))
     warn_of_poor_overlap(trial, scored.propensity, scored.diagnostics)
-    return Study(plan, encoder, raw, trial, float(horizon), scored)
+    return PreparedTrial(config, encoder, raw, trial, float(horizon), scored)
 
 
 def _screen(patients: Patients, trial: Trial) -> None:
