@@ -1,6 +1,7 @@
-"""Imports run one way, and through each folder's face."""
+"""Imports run one way, and through each folder's __init__."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
@@ -48,9 +49,9 @@ def tree(path):
     return ast.parse(path.read_bytes())
 
 
-def offered(face):
-    taken = {name for _, name in imports(tree(MODULES[face]).body)}
-    return taken | set(getattr(import_module(face), "__all__", ()))
+def offered(package):
+    taken = {name for _, name in imports(tree(MODULES[package]).body)}
+    return taken | set(getattr(import_module(package), "__all__", ()))
 
 
 def test_every_folder_has_its_layer():
@@ -69,7 +70,7 @@ def test_a_layer_imports_only_those_below_it(layer):
             assert other == layer or HEIGHT.get(other, -1) < HEIGHT[layer], (path, module)
 
 
-def test_other_folders_are_reached_through_their_faces():
+def test_other_folders_are_reached_through_their_init():
     for path in [*PACKAGE, *(ROOT / "experiments").rglob("*.py")]:
         for module, name in imports(ast.walk(tree(path))):
             if module not in MODULES:
@@ -79,6 +80,12 @@ def test_other_folders_are_reached_through_their_faces():
                 assert name is None or name in offered(module), (path, name)
             elif target.name.startswith("_"):
                 assert target.parent in path.parents, (path, module)
+
+
+def test_a_name_belongs_to_one_class():
+    nodes = [node for path in PACKAGE for node in ast.walk(tree(path))]
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_there_are_no_import_circles():
@@ -97,8 +104,8 @@ def test_functions_import_only_for_start_up_time():
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=name_of)
 def test_a_folder_is_small_and_says_what_it_is_for(folder):
-    face = import_module(name_of(folder))
-    assert face.__doc__
+    package = import_module(name_of(folder))
+    assert package.__doc__
     assert 0 < len(offered(name_of(folder))) < 25
     assert len(list(folder.glob("*.py"))) <= 14
 

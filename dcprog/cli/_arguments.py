@@ -52,8 +52,8 @@ def _criterion(args: Namespace) -> Criterion:
         if own is None and value is not None:
             owners = " or ".join(name for name in taken if flag in taken[name])
             raise InputError(
-                f"--criterion {args.criterion} has no {shown}, which belongs to --criterion "
-                f"{owners}. Choose that, or leave {shown} out."
+                f"--criterion {args.criterion} has no {shown}. {shown} belongs to --criterion "
+                f"{owners}: choose that, or leave it out."
             )
         if own is not None and value is None and own.default is own.empty:
             raise InputError(

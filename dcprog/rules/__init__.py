@@ -1,5 +1,8 @@
 """Criteria, covariates and estimators: from a trial to a rule. Each kind has a subfolder."""
 
+from importlib import import_module
+from pkgutil import iter_modules
+
 from dcprog.rules._description import Flowchart, TextTable, either, give_everyone
 from dcprog.rules._document import rule_document, rule_json
 from dcprog.rules._estimator import Rule, config_of, fitted_of, restore
@@ -17,4 +20,6 @@ from dcprog.rules._preparation import (
     warn_of_missing_design,
 )
 
-from . import linear, tree  # isort: skip  # each kind adds its row to KINDS
+for _folder in iter_modules(__path__):  # importing a kind's folder adds its row to KINDS
+    if _folder.ispkg:
+        import_module(f"{__name__}.{_folder.name}")

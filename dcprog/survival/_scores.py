@@ -194,15 +194,15 @@ class AugmentedScores(Scores):
         return np.sqrt((mean_square - self.means() ** 2).clip(0) / len(self))
 
     def _costs(self, pieces: Pieces, coin_toss: Floats, scale: float, by_arm: bool) -> Costs:
-        contrast = empty_table(*(self.n_arms,) * by_arm, len(self), len(pieces.offset))
+        contrast = empty_table(self.n_arms if by_arm else 1, len(self), len(pieces.offset))
         weights = -pieces.weights / scale
         for rows in self._batches():
             batch = self.table[:, rows].astype(float, copy=False)
             batch = batch - batch[0]  # so that equal scores cancel exactly
             batch = batch - batch.mean(axis=0) if by_arm else batch[1:]
-            contrast[..., rows, :] = [own @ weights.T for own in batch]
+            contrast[:, rows] = [own @ weights.T for own in batch]
         offset = -pieces.values(coin_toss) / scale
-        return (ArmDenseCosts if by_arm else DenseCosts)(offset, contrast)
+        return ArmDenseCosts(offset, contrast) if by_arm else DenseCosts(offset, contrast[0])
 
     def _batches(self) -> list[slice]:
         """Runs of rows that are few enough to copy. The table may fill much of the memory."""

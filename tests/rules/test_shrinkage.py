@@ -51,7 +51,7 @@ def test_the_rule_is_learned_from_the_stated_mixture(shrinkage):
         scores.table[:, rows] += shrinkage * (modelled - scores.table[:, rows])
     lesson = LearningProblem(CVaR(), study.trial.covariates, scores)
     by_hand = study.config.learner.learn(lesson, study.scored.trial, None)
-    assert rule.result_.point == pytest.approx(by_hand.result.point, abs=1e-5)
+    assert rule.result_.point == pytest.approx(by_hand.trace.result.point, abs=1e-5)
     assert rule.diagnostics_.kappa == 1 - shrinkage
 
 

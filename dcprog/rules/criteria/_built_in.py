@@ -72,7 +72,7 @@ class _TailShare(_BuiltIn):
             )
 
     @cached_property
-    def level(self) -> float:
+    def level(self) -> float:  # type: ignore[override]
         return float(self.gamma)
 
     def pieces(self, knots: Floats) -> Pieces:
@@ -125,7 +125,7 @@ class CVaR(_TailShare):
     name, words, symbol = "cvar", "the CVaR criterion", "V1"
 
     @cached_property
-    def unit(self) -> float:
+    def unit(self) -> float:  # type: ignore[override]
         return self.level
 
     @cached_property
@@ -221,7 +221,7 @@ class Buffered(_BuiltIn):
         check_positive("tau", self.tau)
 
     @cached_property
-    def level(self) -> float:
+    def level(self) -> float:  # type: ignore[override]
         return float(self.tau)
 
     @cached_property

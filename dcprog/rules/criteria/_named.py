@@ -35,5 +35,7 @@ def check_criterion(criterion: object) -> None:
             f"or an instance of your own subclass of Criterion; got {criterion!r}."
         )
     name = criterion.name
-    if not (name and isinstance(name, str) and isinstance(criterion, BUILT_IN.get(name, object))):
+    if not (name and isinstance(name, str)) or not isinstance(
+        criterion, (BUILT_IN.get(name, object), AbsentCriterion)
+    ):
         raise InputError(f"Give {criterion!r} a name of its own, as text; it has {name!r}.")

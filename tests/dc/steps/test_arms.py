@@ -77,7 +77,7 @@ def test_far_from_ties_a_piece_is_the_criterions_own(method):
     pieces, program = CVaR(0.4).pieces(scores.knots), program_of(features, scores)
     weights = 1e6 * np.random.default_rng(1).standard_normal((4, 3))
     ours = replace(program, ridge=0.0).pieces(weights.ravel())
-    literal = pieces.losses(scores.shortfall((features @ weights.T).argmax(axis=1)))
+    literal = -pieces.values(scores.shortfall((features @ weights.T).argmax(axis=1)))
     assert ours / np.abs(ours).max() == pytest.approx(literal / np.abs(literal).max())
 
 

@@ -127,7 +127,7 @@ def test_wrong_arguments(values):
         plots.plot_values(X)
     with pytest.raises(InputError, match="'cvar', 'rmst'"):
         plots.plot_values(values, criterion="buffered")
-    with pytest.raises(InputError, match="takes a TreatmentRule"):
+    with pytest.raises(InputError, match="takes a rule"):
         plots.plot_survival(values, X, Y)
     with pytest.raises(NotFittedError):
         plots.plot_groups(new_rule(), X)

@@ -6,13 +6,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dcprog import Buffered, CVaR, RestrictedMean
+from dcprog import Buffered, Criterion, CVaR, Pieces, RestrictedMean
 from dcprog.rules.covariates import Encoder
 from dcprog.rules.tree._questions import questions_for
 from dcprog.rules.tree._search import Search
 from dcprog.survival import AugmentedScores, WeightedScores
 
 N = 40
+
+
+class Tangled(Criterion):
+    """Pieces in no order, each on several knots, with weights of either sign."""
+
+    def pieces(self, knots):
+        rng, shape = np.random.default_rng(0), (9, len(knots))
+        return Pieces(rng.normal(0, 0.1, 9), rng.normal(0, 0.2, shape) * (rng.random(shape) < 0.2))
 
 
 def random_case(seed, n_arms, weighted):
@@ -40,6 +48,9 @@ def partitions(answers, rows, depth, min_leaf):
 
 def loss(criterion, knots, shortfall):
     """Minus the criterion, for each row of shortfalls."""
+    if isinstance(criterion, Tangled):
+        pieces = criterion.pieces(knots)
+        return -(pieces.offset + shortfall @ pieces.weights.toarray().T).max(axis=-1)
     if isinstance(criterion, CVaR):
         return (shortfall - criterion.gamma * knots).min(axis=-1)
     if isinstance(criterion, Buffered):
@@ -48,7 +59,9 @@ def loss(criterion, knots, shortfall):
     return shortfall[..., -1] - knots[-1]
 
 
-@pytest.mark.parametrize("criterion", [CVaR(0.3), Buffered(2.5), RestrictedMean()], ids=repr)
+@pytest.mark.parametrize(
+    "criterion", [CVaR(0.3), Buffered(2.5), RestrictedMean(), Tangled()], ids=repr
+)
 @pytest.mark.parametrize("n_arms", [2, 3])
 @pytest.mark.parametrize("weighted", [False, True], ids=["aipw", "ipw"])
 def test_it_equals_brute_force(criterion, n_arms, weighted):
