@@ -17,6 +17,9 @@ PUBLIC = {
     if name != "__version__"
 }
 
+# They serve the package's other folders, and the manual does not list them.
+INTERNAL = {"resolved", "minimise", "active_piece", "majorant", "sample"}
+
 
 def callables(thing):
     """A function, or a class's public methods that this package defines."""
@@ -28,6 +31,7 @@ def callables(thing):
         for method in methods
         if (inspect.isfunction(method) or inspect.ismethod(method))
         and method.__module__.startswith("dcprog")
+        and method.__name__ not in INTERNAL
     ]
 
 
