@@ -15,23 +15,6 @@ if TYPE_CHECKING:
     from dcprog.rules.tree import TreeRule
     from dcprog.runs import load_rule
 
-__all__ = [
-    "Buffered",
-    "CVaR",
-    "Criterion",
-    "DCProgWarning",
-    "InputError",
-    "Pieces",
-    "QuantileRMST",
-    "RestrictedMean",
-    "SolverError",
-    "TreatmentRule",
-    "TreeRule",
-    "__version__",
-    "evaluate",
-    "load_rule",
-]
-
 # Imported on first use: CVXPY and scikit-learn take seconds, and `dcprog --help` needs neither.
 _HOMES = {
     "Buffered": "rules.criteria",
@@ -45,6 +28,7 @@ _HOMES = {
     "evaluate": "evaluation",
     "load_rule": "runs",
 }
+__all__ = [*_HOMES, "DCProgWarning", "InputError", "SolverError", "__version__"]
 
 if "cvxpy" in sys.modules:  # then little is left to load, and solve(method="dcprog") works at once
     import_module("dcprog.dc")

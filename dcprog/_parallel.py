@@ -21,7 +21,7 @@ from tqdm import tqdm
 from dcprog._errors import DCProgWarning, InputError, warn
 
 Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+Output = TypeVar("Output")
 _Warning = tuple[str, type[Warning], str, int]  # text, category, file and line
 
 # The seconds that workers must promise to save: about twice what it takes them to import the
@@ -79,8 +79,8 @@ def check_jobs(n_jobs: object) -> None:
 
 
 def run_all(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], n_jobs: int | None, label: str
-) -> list[Outcome]:
+    function: Callable[[Task], Output], tasks: Sequence[Task], n_jobs: int | None, label: str
+) -> list[Output]:
     """Return `function(task)` for each task, in order.
 
     Where a task runs depends on the clock, so it must not read what an earlier task has changed.
@@ -90,8 +90,8 @@ def run_all(
 
 
 def _outcomes(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], n_jobs: int | None
-) -> Iterator[Outcome]:
+    function: Callable[[Task], Output], tasks: Sequence[Task], n_jobs: int | None
+) -> Iterator[Output]:
     jobs, quickest = effective_n_jobs(n_jobs), math.inf
     if jobs > 1 and isinstance(get_active_backend()[0], LokyBackend):
         jobs = min(jobs, cpu_count())
@@ -114,8 +114,8 @@ def _workers_pay(seconds: float, tasks: int, workers: int) -> bool:
 
 
 def _from_workers(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int
-) -> Iterator[Outcome]:
+    function: Callable[[Task], Output], tasks: Sequence[Task], workers: int
+) -> Iterator[Output]:
     import sklearn  # slow, and a DC program of the user's own does without it
 
     streams = get_active_backend()[0].supports_return_generator
@@ -132,8 +132,8 @@ def _from_workers(
 
 
 def _in_worker(
-    function: Callable[[Task], Outcome], task: Task, caller: int, config: dict[str, Any]
-) -> tuple[Outcome, list[_Warning]]:
+    function: Callable[[Task], Output], task: Task, caller: int, config: dict[str, Any]
+) -> tuple[Output, list[_Warning]]:
     import sklearn
 
     with sklearn.config_context(**config), one_thread():
@@ -145,7 +145,7 @@ def _in_worker(
     return outcome, [(str(one.message), one.category, one.filename, one.lineno) for one in caught]
 
 
-def _with_progress(outcomes: Iterator[Outcome], label: str, total: int) -> Iterator[Outcome]:
+def _with_progress(outcomes: Iterator[Output], label: str, total: int) -> Iterator[Output]:
     """A bar on a terminal, and a line now and then elsewhere. Short work shows neither."""
     if _state.is_worker or sys.stderr is None:
         yield from outcomes

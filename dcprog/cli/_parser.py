@@ -1,11 +1,11 @@
 """The command line's arguments."""
 
-import csv
 from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from functools import partial
 from typing import Any
 
 from dcprog._version import __version__
+from dcprog._wording import names_in
 
 _MODELS = ("auto", "cox", "forest", "km")
 
@@ -90,7 +90,7 @@ def _add_columns(parser: ArgumentParser, for_fit: bool) -> None:
     add = parser.add_argument_group(
         "columns", None if for_fit else "By default, those that the rule was fitted with."
     ).add_argument
-    add_list = partial(add, type=_names, action="extend")
+    add_list = partial(add, type=names_in, action="extend")
     add("--time", metavar="COL", required=for_fit, help="time to the event or censoring")
     add("--event", metavar="COL", help="1, TRUE or yes for an event")
     add("--event-value", metavar="V,W", action="append", help="the values that mark an event")
@@ -157,12 +157,6 @@ def _add_file_format(parser: ArgumentParser) -> None:
     add(
         "--sheet", metavar="NAME", help="the sheet of a workbook, or the data frame of an .rda file"
     )
-
-
-def _names(text: str) -> list[str]:
-    """Split at commas; a name that holds one goes in double quotes."""
-    rows = csv.reader(text.splitlines(), skipinitialspace=True)
-    return [name.strip() for row in rows for name in row if name.strip()]
 
 
 def _word_or_number(words: tuple[str, ...], text: str) -> str | float:

@@ -26,7 +26,7 @@ def shrinkage_sentence(fitted: Fitted) -> str:
         f"The rule was learned {percent(1 - kappa)} from the outcome model's predictions and "
         f"{percent(kappa)} from the patients' own outcomes, which are noisier (kappa = {kappa:g})."
     )
-    if fitted.options.get("shrinkage") == "auto":
+    if fitted.options["shrinkage"] == "auto":
         sentence += " The second share grows with the evidence that the model has missed something."
     return sentence
 

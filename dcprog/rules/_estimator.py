@@ -1,6 +1,7 @@
 """What the estimators share, and the frozen values that other folders take from one."""
 
 import os
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -42,19 +43,21 @@ _ROUTED = dict.fromkeys(
 )
 
 
+@dataclass(eq=False, repr=False)
 class Rule(BaseEstimator):
-    """A kind of rule adds its own settings, a `Learner`, and its row of `KINDS`."""
+    """A kind of rule adds its own settings as fields, a `Learner`, and its row of `KINDS`."""
 
     _kind: ClassVar[str]
-    criterion: Criterion | None
-    horizon: float | None
-    method: str
-    shrinkage: float | str
-    propensity_model: Any
-    censoring_model: Any
-    outcome_model: Any
-    n_jobs: int | None
-    random_state: int | np.random.RandomState | None
+    criterion: Criterion | None = None
+    _: KW_ONLY
+    horizon: float | None = None
+    method: str = "aipw"
+    shrinkage: float | str = "auto"
+    propensity_model: Any = "auto"
+    censoring_model: Any = "auto"
+    outcome_model: Any = "auto"
+    n_jobs: int | None = None
+    random_state: int | np.random.RandomState | None = 0
 
     # Routed without being asked for, since a fit without them would be wrong.
     __metadata_request__fit = _ROUTED

@@ -49,7 +49,7 @@ class Patients:
 
     X: Any
     y: Any
-    treatment: Any
+    treatment: Any = None
     propensity: Any = None
     censoring_survival: Any = None
     adjust: Any = None

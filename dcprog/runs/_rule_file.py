@@ -147,12 +147,9 @@ def _diagnostics(adjusted_for: Any = (), **entries: Any) -> Diagnostics:
 def _source(source: Any) -> dict[str, Any] | None:
     if source is None:
         return None
-    if not isinstance(source, dict):
+    if not isinstance(source, dict) or not {"time", "treatment"} <= set(source):
         raise ValueError("'source' must name the trial's columns")
-    for role in ("time", "treatment", "event", "censored", "event_value"):
-        if not isinstance(source[role], str | None):
-            raise ValueError(f"the source's {role!r} must be text, not {source[role]!r}")
-    for role in ("cluster", "weights"):
+    for role in ("time", "treatment", "event", "censored", "event_value", "cluster", "weights"):
         if not isinstance(source.get(role), str | None):
             raise ValueError(f"the source's {role!r} must be text, not {source[role]!r}")
     for role in ("propensity", "adjust", "categorical"):

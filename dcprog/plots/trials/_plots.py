@@ -55,18 +55,7 @@ def plot_values(
 
 
 def plot_survival(
-    rule: Rule,
-    X: Any,
-    y: Any,
-    *,
-    treatment: Any = None,
-    propensity: Any = None,
-    censoring_survival: Any = None,
-    adjust: Any = None,
-    groups: Any = None,
-    sample_weight: Any = None,
-    refit: bool | None = None,
-    ax: Axes | None = None,
+    rule: Rule, X: Any, y: Any, *, refit: bool | None = None, ax: Axes | None = None, **design: Any
 ) -> Axes:
     """Plot survival under the rule and under each arm, with the rule's worst-off share shaded.
 
@@ -77,8 +66,8 @@ def plot_survival(
     ----------
     rule : estimator
         A rule, fitted or not.
-    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-        The trial, as for `dcprog.TreatmentRule.fit`.
+    X, y, **design
+        The trial, with ``treatment=`` and the other data of `dcprog.TreatmentRule.fit`.
     refit : bool, optional
         As for `dcprog.evaluate`.
     ax : matplotlib.axes.Axes, optional
@@ -89,35 +78,20 @@ def plot_survival(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    patients = Patients(
-        X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-    )
-    held_out = assess(rule, patients, refit)
+    held_out = assess(rule, Patients(X, y, **design), refit)
     curves = survival_curves(held_out.criterion, held_out.scored.scores, held_out.arms)
     return drawing.draw_survival(_axes(ax), curves, held_out.trial.labels.tolist(), "")
 
 
-def plot_overlap(
-    rule: Rule,
-    X: Any,
-    y: Any,
-    *,
-    treatment: Any = None,
-    propensity: Any = None,
-    censoring_survival: Any = None,
-    adjust: Any = None,
-    groups: Any = None,
-    sample_weight: Any = None,
-    ax: Axes | None = None,
-) -> Axes:
+def plot_overlap(rule: Rule, X: Any, y: Any, *, ax: Axes | None = None, **design: Any) -> Axes:
     """Plot the chances of treatment in each arm, by the rule's propensity model.
 
     Parameters
     ----------
     rule : estimator
         A fitted rule.
-    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-        The trial, as for `dcprog.TreatmentRule.fit`.
+    X, y, **design
+        The trial, with ``treatment=`` and the other data of `dcprog.TreatmentRule.fit`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -126,10 +100,7 @@ def plot_overlap(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    patients = Patients(
-        X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-    )
-    fitted = fitted_of(rule)
+    fitted, patients = fitted_of(rule), Patients(X, y, **design)
     warn_of_missing_design(fitted, patients)
     # Only the propensities are shown, so the other models are the cheapest.
     nuisances = Nuisances("ipw", rule.propensity_model, "km")
@@ -139,27 +110,16 @@ def plot_overlap(
     return drawing.draw_overlap(_axes(ax), scored)
 
 
-def plot_censoring(
-    rule: Rule,
-    X: Any,
-    y: Any,
-    *,
-    treatment: Any = None,
-    propensity: Any = None,
-    censoring_survival: Any = None,
-    adjust: Any = None,
-    groups: Any = None,
-    sample_weight: Any = None,
-    ax: Axes | None = None,
-) -> Axes:
+def plot_censoring(rule: Rule, X: Any, y: Any, *, ax: Axes | None = None, **design: Any) -> Axes:
     """Plot each arm's Kaplan–Meier chance of still being followed, up to the rule's horizon.
 
     Parameters
     ----------
     rule : estimator
         A fitted rule.
-    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-        The trial, as for `dcprog.TreatmentRule.fit`. Of its design, only the weights matter.
+    X, y, **design
+        The trial, with ``treatment=`` and the other data of `dcprog.TreatmentRule.fit`.
+        Of its design, only the weights matter.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -168,26 +128,13 @@ def plot_censoring(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    patients = Patients(
-        X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-    )
-    fitted = fitted_of(rule)
+    fitted, patients = fitted_of(rule), Patients(X, y, **design)
     warn_of_missing_design(fitted, patients, ["sample_weight"])
     return drawing.draw_censoring(_axes(ax), _trial(fitted, patients), fitted.horizon, "")
 
 
 def plot_groups(
-    rule: Rule,
-    X: Any,
-    y: Any = None,
-    *,
-    treatment: Any = None,
-    propensity: Any = None,
-    censoring_survival: Any = None,
-    adjust: Any = None,
-    groups: Any = None,
-    sample_weight: Any = None,
-    ax: Axes | None = None,
+    rule: Rule, X: Any, y: Any = None, *, ax: Axes | None = None, **design: Any
 ) -> Axes:
     """Plot how those recommended each arm differ, in the twelve covariates with the widest gaps.
 
@@ -195,8 +142,9 @@ def plot_groups(
     ----------
     rule : estimator
         A fitted rule.
-    X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-        The trial, as for `dcprog.TreatmentRule.fit`. Only X and the weights are needed.
+    X, y, **design
+        The trial, with ``treatment=`` and the other data of `dcprog.TreatmentRule.fit`.
+        Only X and the weights are needed.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -205,13 +153,11 @@ def plot_groups(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    patients = Patients(
-        X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
-    )
-    fitted = fitted_of(rule)
+    fitted, patients = fitted_of(rule), Patients(X, y, **design)
     warn_of_missing_design(fitted, patients, ["sample_weight"])
     raw = fitted.encoder.encode(X)
-    weights = None if sample_weight is None else checked_weights(sample_weight, len(raw))
+    given = patients.sample_weight
+    weights = None if given is None else checked_weights(given, len(raw))
     profile = group_profile(fitted, raw, fitted.arms(raw), weights)
     return drawing.draw_groups(_axes(ax), profile, fitted.labels.tolist())
 

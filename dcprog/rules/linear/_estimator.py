@@ -1,8 +1,8 @@
 """The estimator of linear and kernel rules."""
 
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from dcprog._errors import InputError, check_choice, check_count, check_positive
@@ -10,11 +10,11 @@ from dcprog._types import Floats
 from dcprog.dc import DCA
 from dcprog.rules._estimator import Rule
 from dcprog.rules._fitted import Learner
-from dcprog.rules.criteria import Criterion
 from dcprog.rules.linear._features import LinearDecision
 from dcprog.rules.linear._learner import LinearLearner
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class TreatmentRule(Rule):
     """Learn whom to treat from right-censored data, by maximising a smoothed criterion.
 
@@ -89,39 +89,11 @@ class TreatmentRule(Rule):
     """
 
     _kind = "linear"
-
-    def __init__(
-        self,
-        criterion: Criterion | None = None,
-        *,
-        horizon: float | None = None,
-        method: str = "aipw",
-        shrinkage: float | str = "auto",
-        kernel: str = "linear",
-        max_covariates: int | None = None,
-        penalty: float | str = "auto",
-        delta: float = 1.0,
-        propensity_model: Any = "auto",
-        censoring_model: Any = "auto",
-        outcome_model: Any = "auto",
-        optimizer: DCA | None = None,
-        n_jobs: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
-    ) -> None:
-        self.criterion = criterion
-        self.horizon = horizon
-        self.method = method
-        self.shrinkage = shrinkage
-        self.kernel = kernel
-        self.max_covariates = max_covariates
-        self.penalty = penalty
-        self.delta = delta
-        self.propensity_model = propensity_model
-        self.censoring_model = censoring_model
-        self.outcome_model = outcome_model
-        self.optimizer = optimizer
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    kernel: str = "linear"
+    max_covariates: int | None = None
+    penalty: float | str = "auto"
+    delta: float = 1.0
+    optimizer: DCA | None = None
 
     @property
     def coef_(self) -> Floats:

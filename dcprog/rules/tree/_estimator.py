@@ -1,16 +1,15 @@
 """The estimator of trees."""
 
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from dcprog._errors import InputError, check_count
 from dcprog.rules._estimator import Rule
 from dcprog.rules._fitted import Learner
-from dcprog.rules.criteria import Criterion
 from dcprog.rules.tree._learner import TreeLearner
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class TreeRule(Rule):
     """Learn whom to treat from right-censored data, as a tree of one or two levels of questions.
 
@@ -48,31 +47,7 @@ class TreeRule(Rule):
     """
 
     _kind = "tree"
-
-    def __init__(
-        self,
-        criterion: Criterion | None = None,
-        *,
-        horizon: float | None = None,
-        depth: int = 2,
-        method: str = "aipw",
-        shrinkage: float | str = "auto",
-        propensity_model: Any = "auto",
-        censoring_model: Any = "auto",
-        outcome_model: Any = "auto",
-        n_jobs: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
-    ) -> None:
-        self.criterion = criterion
-        self.horizon = horizon
-        self.depth = depth
-        self.method = method
-        self.shrinkage = shrinkage
-        self.propensity_model = propensity_model
-        self.censoring_model = censoring_model
-        self.outcome_model = outcome_model
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    depth: int = 2
 
     def _learner(self, seed: int) -> tuple[Learner, dict[str, Any]]:
         check_count("A tree's depth", self.depth)
