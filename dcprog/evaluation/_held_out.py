@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
-from scipy.stats import t as student
 
 from dcprog._errors import warn
-from dcprog._parallel import one_thread, run_all
+from dcprog._parallel import run_all
 from dcprog._types import Ints
 from dcprog.dc import Status
-from dcprog.evaluation._standard_errors import Contrast, standard_errors
+from dcprog.evaluation._values import value_table
 from dcprog.evaluation._words import verdict
 from dcprog.rules import (
     Decision,
@@ -34,12 +32,10 @@ from dcprog.rules.criteria import (
     RestrictedMean,
     estimate,
     warn_if_degenerate,
-    warn_if_extrapolated,
     warn_if_gamed,
 )
 from dcprog.survival import ScoredTrial, Scores, Trial
 
-COLUMNS = ["policy", "criterion", "level", "value", "std_error", "ci_low", "ci_high"]
 _MIN_FOR_INTERVALS = 10  # events in each arm
 
 
@@ -192,33 +188,8 @@ def _evaluation(
 ) -> Evaluation:
     criterion, trial, scored = prepared.config.criterion, prepared.trial, prepared.scored
     warn_if_few_events(criterion, scored.trial, scored.scores)
-    contrasts: list[tuple[str, Criterion, Contrast]] = []
-    for measure in _measures(criterion):
-        warn_if_extrapolated(measure, scored, scored.scores, [arms, *range(trial.n_arms)])
-        learned = replace(estimate(measure, scored.scores, arms), votes=votes)
-        single = {
-            f"all:{label}": estimate(measure, scored.scores, side)
-            for side, label in enumerate(trial.labels.tolist())
-        }
-        contrasts.append(("learned", measure, (learned,)))
-        contrasts += [(name, measure, (arm,)) for name, arm in single.items()]
-        contrasts += [
-            (f"learned - {name}", measure, (learned, arm)) for name, arm in single.items()
-        ]
-    with one_thread():
-        errors = standard_errors(scored, [contrast for *_, contrast in contrasts])
-    clusters = scored.diagnostics.clusters
-    reach = float(norm.ppf(0.975) if clusters is None else student.ppf(0.975, clusters - 1))
-    rows = []
-    for (policy, measure, contrast), error in zip(contrasts, errors, strict=True):
-        value = contrast[0].value - sum(other.value for other in contrast[1:])
-        least, most = measure.bounds(prepared.horizon)
-        if len(contrast) > 1:
-            least, most = least - most, most - least
-        value = min(max(value, least), most)
-        ends = max(value - reach * error, least), min(value + reach * error, most)
-        rows.append((policy, measure.name, measure.level, value, error, *ends))
-    values = pd.DataFrame(rows, columns=COLUMNS).astype({"level": float})
+    single_arms = {f"all:{label}": arm for arm, label in enumerate(trial.labels.tolist())}
+    values = value_table(scored, _measures(criterion), arms, single_arms, votes)
     return Evaluation(criterion, trial, scored, arms, fold_rules, values)
 
 
