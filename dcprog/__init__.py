@@ -9,7 +9,7 @@ from dcprog._version import __version__
 
 if TYPE_CHECKING:
     from dcprog._pieces import Pieces
-    from dcprog.evaluation import evaluate
+    from dcprog.evaluation import evaluate, frontier
     from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST, RestrictedMean
     from dcprog.rules.linear import TreatmentRule
     from dcprog.rules.tree import TreeRule
@@ -26,6 +26,7 @@ _HOMES = {
     "TreatmentRule": "rules.linear",
     "TreeRule": "rules.tree",
     "evaluate": "evaluation",
+    "frontier": "evaluation",
     "load_rule": "runs",
 }
 __all__ = [*_HOMES, "DCProgWarning", "InputError", "SolverError", "__version__"]

@@ -57,8 +57,8 @@ def _criterion(args: Namespace) -> Criterion:
             )
         if own is not None and value is None and own.default is own.empty:
             raise InputError(
-                f"--criterion {args.criterion} needs {shown}, in the unit of the time column. "
-                "dcprog fit --help says what it is."
+                f"--criterion {args.criterion} needs {shown}: the mean time of the worst-off "
+                "group, in the unit of the time column."
             )
     return BUILT_IN[args.criterion](**{k: v for k, v in flags.items() if v is not None})
 

@@ -10,7 +10,7 @@ from dcprog._disk import write_atomically
 from dcprog._errors import warn
 from dcprog.cli import _arguments as arguments
 from dcprog.cli import _demo
-from dcprog.evaluation import assess, cross_validate
+from dcprog.evaluation import assess, blends, cross_validate, frontier_table
 from dcprog.report import (
     RunSummary,
     evaluation_json,
@@ -53,7 +53,7 @@ def demo(args: Namespace) -> int:
     print(f"\n{' A SIMULATED TRIAL, IN WHICH A RULE PAYS ':=^100}\n", flush=True)
     args.out = folder
     args.warnings.clear()
-    print(fit_text(_run(rule, simulated, args, evaluated=True), folder))
+    print(fit_text(_run(rule, simulated, args, evaluated=True, traded=True), folder))
     rule.set_params(criterion=RestrictedMean())
     rule.fit(simulated.X, simulated.y, treatment=simulated.treatment)
     print(f"\nFor comparison, the rule that aims at the mean of all patients:\n{rule.describe()}")
@@ -69,7 +69,7 @@ def fit(args: Namespace) -> int:
     del table  # its text is far larger than the numbers
     if args.json:
         _note(trial.notes)
-    run = _run(rule, trial, args, evaluated=not args.no_evaluate)
+    run = _run(rule, trial, args, evaluated=not args.no_evaluate, traded=args.frontier)
     print(fit_json(run) if args.json else fit_text(run, args.out))
     return 0
 
@@ -128,7 +128,10 @@ def verify(args: Namespace) -> int:
     return 1 if found.failures else 0
 
 
-def _run(rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool) -> RunSummary:
+def _run(
+    rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool, traded: bool = False
+) -> RunSummary:
+    criteria = blends(config_of(rule).criterion) if traded else []  # refused before any long work
     prepared = prepare_trial(config_of(rule), _patients(trial))
     fitted, learned = fit_prepared(prepared)
     fitted = replace(fitted, source=asdict(trial.columns))
@@ -138,6 +141,7 @@ def _run(rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool) -> RunS
         trace=learned.trace,
         prepared=prepared,
         evaluation=evaluation,
+        frontier=frontier_table(prepared, criteria) if traded else None,
         command=shlex.join(["dcprog", *args.words]),
         notes=trial.notes,
         warnings=tuple(args.warnings),
@@ -152,6 +156,8 @@ def _run(rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool) -> RunS
         }
         if evaluation is not None:
             files["values.csv"] = csv_bytes(evaluation.values)
+        if run.frontier is not None:
+            files["frontier.csv"] = csv_bytes(run.frontier)
         write_run(args.out, files)
     return run
 

@@ -59,6 +59,7 @@ def _build_parser() -> ArgumentParser:
     _add_rule(fit)
     _add_file_format(fit)
     fit.add_argument("--no-evaluate", action="store_true", help="skip the cross-validation")
+    fit.add_argument("--frontier", action="store_true", help="also trade the tail against the mean")
     fit.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
 
     predict = command("predict", "add `recommended` and the scores to the rows of a table")
@@ -129,6 +130,13 @@ def _add_rule(parser: ArgumentParser) -> None:
     add("--criterion", choices=("cvar", "buffered", "rmst", "quantile-rmst"), default="cvar")
     add("--gamma", type=float, metavar="G", help="the worst-off share (default: 0.25)")
     add("--tau", type=float, metavar="T", help="for buffered: the worst-off group's mean time")
+    add(
+        "--mean-weight",
+        type=float,
+        metavar="W",
+        help="for cvar: from 0, the worst-off alone (default), to 1, the mean of all",
+    )
+    add("--shorter-is-better", action="store_true", help="for time to recovery or discharge")
     add("--horizon", type=float, metavar="H", help="default: the latest that every arm supports")
     add("--method", choices=("aipw", "ipw"), default="aipw", help="ipw is the paper's")
     add(

@@ -1,5 +1,6 @@
 """Held-out values of a rule and of each single arm, with paired standard errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -31,12 +32,20 @@ from dcprog.rules.criteria import (
     Criterion,
     RestrictedMean,
     estimate,
+    parts_of,
     warn_if_degenerate,
     warn_if_gamed,
 )
 from dcprog.survival import ScoredTrial, Scores, Trial
 
 _MIN_FOR_INTERVALS = 10  # events in each arm
+
+
+@dataclass(frozen=True, eq=False)
+class FoldRules:
+    decisions: tuple[Decision, ...]  # for each fold, a rule that has not seen it
+    votes: Ints  # (folds, patients): the arms that they recommend
+    arms: Ints  # each patient's, by their own fold's rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +140,7 @@ def evaluate(
     evaluation = assess(rule, Patients(X, y, treatment, *design), refit)
     values = evaluation.values
     values.attrs = {"verdict": evaluation.verdict, "cross_validated": evaluation.cross_validated}
+    values.attrs["shorter_is_better"] = evaluation.trial.shorter_is_better
     return values
 
 
@@ -151,33 +161,48 @@ def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluat
             prepared = prepare_new_trial(config, fitted, patients, raw, trial)
             evaluation = _evaluation(prepared, fitted.arms(raw))
         fitted_arm = fitted.only_arm
-    evaluation = evaluation or cross_validate(prepare_trial(config, patients), fitted_arm)
+    evaluation = evaluation or cross_validate(prepare_again(rule, patients), fitted_arm)
     scored = evaluation.scored
     warn_if_gamed(scored, evaluation.arms)
     warn_if_degenerate(evaluation.criterion, scored.trial, scored.scores, evaluation.arms)
     return evaluation
 
 
+def prepare_again(rule: Rule, patients: Patients) -> PreparedTrial:
+    """The trial, ready for rules with the settings of `rule` to be learned from it."""
+    return prepare_trial(config_of(rule), patients)
+
+
 def cross_validate(prepared: PreparedTrial, fitted_arm: int | None = None) -> Evaluation:
+    [held_out] = held_out_rules(prepared, [prepared.config.criterion])
+    evaluation = _evaluation(prepared, held_out.arms, held_out.decisions, held_out.votes)
+    return replace(evaluation, fitted_arm=fitted_arm)
+
+
+def held_out_rules(prepared: PreparedTrial, criteria: Sequence[Criterion]) -> list[FoldRules]:
     """Nested: a fold's rule, its models and its shrinkage have seen only the other folds."""
-    fold = prepared.scored.fold
-    learn = partial(_learn_without, prepared)
+    fold, encoder, raw = prepared.scored.fold, prepared.encoder, prepared.raw
+    learn = partial(_learn_without, prepared, criteria)
     outcomes = run_all(learn, range(fold.max() + 1), prepared.config.n_jobs, "Held-out rules")
-    if unfinished := sum(not converged for _, converged in outcomes):
+    if unfinished := sum(count for _, count in outcomes):
         warn(
             f"{unfinished} of the held-out rules stopped at the iteration limit, and are valued "
             "as they stood. Raise max_iter."
         )
-    rules = tuple(decision for decision, _ in outcomes)
-    encoder, raw = prepared.encoder, prepared.raw
-    votes = np.array([rule.recommended(rule.scores(encoder, raw)) for rule in rules])
-    evaluation = _evaluation(prepared, votes[fold, np.arange(len(fold))], rules, votes)
-    return replace(evaluation, fitted_arm=fitted_arm)
+    found = []
+    for rules in zip(*(decisions for decisions, _ in outcomes), strict=True):
+        votes = np.array([rule.recommended(rule.scores(encoder, raw)) for rule in rules])
+        found.append(FoldRules(rules, votes, votes[fold, np.arange(len(fold))]))
+    return found
 
 
-def _learn_without(prepared: PreparedTrial, k: int) -> tuple[Decision, bool]:
-    learned = learn_from(prepared, np.flatnonzero(prepared.scored.fold != k))
-    return learned.decision, learned.trace.result.status is Status.CONVERGED
+def _learn_without(
+    prepared: PreparedTrial, criteria: Sequence[Criterion], k: int
+) -> tuple[list[Decision], int]:
+    """Also how many of the rules did not converge."""
+    learned = learn_from(prepared, np.flatnonzero(prepared.scored.fold != k), criteria)
+    unfinished = sum(one.trace.result.status is not Status.CONVERGED for one in learned)
+    return [one.decision for one in learned], unfinished
 
 
 def _evaluation(
@@ -194,16 +219,18 @@ def _evaluation(
 
 
 def _measures(criterion: Criterion) -> list[Criterion]:
-    """The mean is always valued too."""
-    return [criterion, *([] if criterion.name == RestrictedMean.name else [RestrictedMean()])]
+    """The parts of a blend are valued too, and always the mean."""
+    others = [*parts_of(criterion), RestrictedMean()]
+    return [criterion, *(other for other in others if other.name != criterion.name)]
 
 
 def warn_if_few_events(criterion: Criterion, trial: Trial, scores: Scores) -> None:
     """An arm's value rests on its events up to the criterion's knot."""
-    counts = {}
+    counts, horizon = {}, scores.knots[-1]
+    outcome = horizon - trial.time if trial.shorter_is_better else trial.time
     for side, label in enumerate(trial.labels.tolist()):
         knot = estimate(criterion, scores, side).knot
-        early = (trial.time <= scores.knots[knot]) & (trial.time < scores.knots[-1])
+        early = (outcome <= scores.knots[knot]) & (trial.time < horizon)
         counts[label] = int(np.sum(trial.event & early & (trial.arm == side)))
     label = min(counts, key=counts.__getitem__)
     if counts[label] < _MIN_FOR_INTERVALS:

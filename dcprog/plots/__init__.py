@@ -11,6 +11,7 @@ _HOMES = {
     "plot_path": "dc",
     "plot_surrogate": "dc",
     "plot_censoring": "trials",
+    "plot_frontier": "trials",
     "plot_groups": "trials",
     "plot_overlap": "trials",
     "plot_survival": "trials",

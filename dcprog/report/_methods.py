@@ -31,7 +31,7 @@ def shrinkage_sentence(fitted: Fitted) -> str:
     return sentence
 
 
-def assumption_sentences(diagnostics: Diagnostics) -> list[str]:
+def assumption_sentences(diagnostics: Diagnostics, shorter_is_better: bool) -> list[str]:
     alike = "patients with the same covariates"
     if diagnostics.adjusted_for:
         alike += f" and the same {', '.join(map(repr, diagnostics.adjusted_for))}"
@@ -56,4 +56,9 @@ def assumption_sentences(diagnostics: Diagnostics) -> list[str]:
         )
     if diagnostics.weighted:
         sentences.append("Sampling weights enter every estimate, but not the counts of patients.")
+    if shorter_is_better:
+        sentences.append(
+            "A censored patient is taken to be able to have the event later. So give anyone who "
+            "died first the horizon as their time."
+        )
     return sentences

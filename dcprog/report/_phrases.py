@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from dcprog._types import Ints
+from dcprog._wording import percent
 from dcprog.evaluation import Evaluation, in_plain_units
 from dcprog.rules import TextTable, either
-from dcprog.rules.criteria import Criterion
+from dcprog.rules.criteria import Criterion, aim_of, measure_of
 from dcprog.survival import Trial
 
+FRONTIER_CAUTION = (
+    "Each rule is valued on held-out patients, with a 95% margin. Picking the one that looks best "
+    "flatters it a little."
+)
 NOT_EVALUATED = "The rule was not evaluated, so its worth is unknown."
 
 
@@ -30,10 +35,13 @@ def counts_sentence(trial: Trial) -> str:
 
 
 def aim_sentence(criterion: Criterion, horizon: float, trial: Trial) -> str:
+    counted = "Time is counted up to the horizon"
+    if trial.shorter_is_better:
+        counted = "Shorter times are better, and the time gained runs from the event to the horizon"
     return (
-        f"The rule aims to maximise {criterion.aim}. Time is counted up to the horizon, "
-        f"{horizon:.10g}, which takes in {np.sum(trial.event & (trial.time < horizon))} "
-        "of the events."
+        f"The rule aims to maximise {aim_of(criterion, trial.shorter_is_better)}. {counted}, "
+        f"{horizon:.10g}, which takes in {np.sum(trial.event & (trial.time < horizon))} of the "
+        "events."
     )
 
 
@@ -112,9 +120,24 @@ def value_tables(evaluation: Evaluation) -> list[TextTable]:
             header, shown = [*header, symbol or "value"], _decimals(group.value)
             rows = [[*row, shown(value)] for row, value in zip(rows, group.value, strict=True)]
             symbol = f"{header[-1]} / {criterion.unit:g}"
-        title = criterion.measure + (f" ({symbol})" if symbol else "")
+        title = measure_of(criterion, evaluation.trial.shorter_is_better) + (
+            f" ({symbol})" if symbol else ""
+        )
         tables.append(TextTable(title, header, rows))
     return tables
+
+
+def frontier_table(frontier: pd.DataFrame, shorter_is_better: bool) -> TextTable:
+    shown, rows = _decimals(frontier["mean"]), []
+    for _, row in frontier.iterrows():
+        name = f"Weight {row.mean_weight:g}" if row.policy == "learned" else policy_name(row.policy)
+        cells = (
+            f"{shown(row[c])} ± {shown(1.96 * row[f'{c}_std_error'])}" for c in ("tail", "mean")
+        )
+        rows.append([name, *cells])
+    time, worst = ("time gained", "slowest") if shorter_is_better else ("time", "worst-off")
+    header = ["", f"{worst} {percent(frontier.attrs['gamma'])}", "all patients"]
+    return TextTable(f"Mean {time}, by the weight given to the mean of all", header, rows)
 
 
 def _decimals(values: pd.Series) -> Callable[[float], str]:

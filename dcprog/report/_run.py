@@ -21,6 +21,7 @@ class RunSummary:
     trace: Trace
     prepared: PreparedTrial
     evaluation: Evaluation | None
+    frontier: pd.DataFrame | None
     command: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]

@@ -31,7 +31,7 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
         [*_counts(run.trial), *run.notes],
         [say.aim_sentence(fitted.criterion, fitted.horizon, run.trial)],
         [*rule, *run.steadiness],
-        how.assumption_sentences(fitted.diagnostics),
+        how.assumption_sentences(fitted.diagnostics, run.trial.shorter_is_better),
         [
             *how.model_sentences(fitted.diagnostics),
             how.shrinkage_sentence(fitted),
@@ -40,6 +40,9 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
             *([f"The run is saved in {folder}; open report.html there."] if folder else []),
         ],
     ]
+    if run.frontier is not None:
+        traded = say.frontier_table(run.frontier, run.trial.shorter_is_better)
+        blocks.append([*_table(traded), say.FRONTIER_CAUTION])
     if run.evaluation is None:
         return _join([*blocks, [say.NOT_EVALUATED]])
     return _join(blocks + _values(run.evaluation))
@@ -56,7 +59,7 @@ def evaluation_text(evaluation: Evaluation, notes: tuple[str, ...]) -> str:
                 say.aim_sentence(evaluation.criterion, horizon, trial),
                 say.share_sentence(trial, evaluation.arms),
             ],
-            how.assumption_sentences(diagnostics),
+            how.assumption_sentences(diagnostics, trial.shorter_is_better),
             [*how.model_sentences(diagnostics), how.weights_sentence(diagnostics)],
             *_values(evaluation),
         ]
@@ -79,8 +82,9 @@ def fit_json(run: RunSummary) -> str:
         diagnostics=document["fit"]["diagnostics"],
         kappa=run.fitted.diagnostics.kappa,
         shrinkage=how.shrinkage_sentence(run.fitted),
-        assumptions=how.assumption_sentences(run.fitted.diagnostics),
+        assumptions=how.assumption_sentences(run.fitted.diagnostics, run.trial.shorter_is_better),
         **({} if run.evaluation is None else _value_fields(run.evaluation)),
+        frontier=None if run.frontier is None else _records(run.frontier),
         notes=run.notes,
         warnings=run.warnings,
     )
@@ -91,7 +95,9 @@ def evaluation_json(
 ) -> str:
     return _json(
         **_trial_fields(evaluation.trial, evaluation.arms, evaluation.arm_for_everyone),
-        assumptions=how.assumption_sentences(evaluation.scored.diagnostics),
+        assumptions=how.assumption_sentences(
+            evaluation.scored.diagnostics, evaluation.trial.shorter_is_better
+        ),
         **_value_fields(evaluation),
         notes=notes,
         warnings=warnings,
@@ -186,6 +192,7 @@ def _trial_fields(trial: Trial, arms: Ints, arm_for_everyone: int | None) -> dic
         "n": len(trial),
         "events": events,
         "censored": len(trial) - events,
+        "shorter_is_better": trial.shorter_is_better,
         "by_arm": counts.to_dict("index"),
         "give_everyone": None if arm_for_everyone is None else labels[arm_for_everyone],
     }

@@ -51,6 +51,7 @@ class Rule(BaseEstimator):
     criterion: Criterion | None = None
     _: KW_ONLY
     horizon: float | None = None
+    shorter_is_better: bool = False
     method: str = "aipw"
     shrinkage: float | str = "auto"
     propensity_model: Any = "auto"
@@ -231,6 +232,8 @@ class Rule(BaseEstimator):
 
     def _config(self) -> FitConfig:
         check_jobs(self.n_jobs)
+        if not isinstance(shorter := self.shorter_is_better, bool | np.bool_):
+            raise InputError(f"shorter_is_better must be True or False; got {shorter!r}.")
         seed = _seed(self.random_state)
         learner, filled_in = self._learner(seed)
         options = {**self.get_params(deep=False), **filled_in, "random_state": seed}
@@ -241,6 +244,7 @@ class Rule(BaseEstimator):
             kind=self._kind,
             criterion=criterion,
             horizon=self.horizon,
+            shorter_is_better=bool(shorter),
             nuisances=Nuisances(self.method, *models),
             shrinkage=checked_shrinkage(self.shrinkage, self.method),
             learner=learner,

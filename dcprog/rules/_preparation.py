@@ -68,6 +68,7 @@ class FitConfig:
     kind: str
     criterion: Criterion
     horizon: float | None
+    shorter_is_better: bool
     nuisances: Nuisances
     shrinkage: float | None  # None where the data choose it
     learner: Learner
@@ -140,7 +141,8 @@ def prepare_new_trial(
     config: FitConfig, fitted: Fitted, patients: Patients, raw: Floats, trial: Trial
 ) -> PreparedTrial:
     """Nuisance models are cross-fitted afresh: another trial has its own censoring."""
-    config = replace(config, criterion=fitted.criterion)
+    shorter_is_better = fitted.options["shorter_is_better"]
+    config = replace(config, criterion=fitted.criterion, shorter_is_better=shorter_is_better)
     return _scored(config, patients, fitted.encoder, raw, trial, fitted.horizon)
 
 
@@ -177,16 +179,14 @@ def fit_prepared(prepared: PreparedTrial) -> tuple[Fitted, Learned]:
     return fitted, learned
 
 
-def learn_from(prepared: PreparedTrial, rows: Ints) -> Learned:
-    """The rule of these patients alone: every model is fitted again, without the others."""
+def learn_from(prepared: PreparedTrial, rows: Ints, criteria: Sequence[Criterion]) -> list[Learned]:
+    """Each criterion's rule from these patients alone: every model is fitted again, once."""
     trial, config = prepared.trial.take(rows), prepared.config
     with one_thread():
-        config = replace(
-            config, learner=config.learner.adapted(prepared.encoder, trial), n_jobs=None
-        )
-        return _learn(config, score_trial(trial, prepared.horizon, config.nuisances, config.seed))[
-            1
-        ]
+        learner = config.learner.adapted(prepared.encoder, trial)
+        scored = score_trial(trial, prepared.horizon, config.nuisances, config.seed)
+    config = replace(config, learner=learner, n_jobs=None)
+    return [_learn(replace(config, criterion=one), scored)[1] for one in criteria]
 
 
 def _learn(config: FitConfig, scored: ScoredTrial) -> tuple[LearningProblem, Learned]:
@@ -206,6 +206,7 @@ def _scored(
     trial: Trial,
     horizon: float | None,
 ) -> PreparedTrial:
+    trial = replace(trial, shorter_is_better=config.shorter_is_better)
     trial, adjusted_for = designed(trial, patients)
     if not patients.screened:
         _screen(patients, trial)

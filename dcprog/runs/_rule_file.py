@@ -92,6 +92,7 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
         options = document["options"] | {"shrinkage": 0, "max_covariates": None}
         document |= {"options": options, "recommended": None}
     if document["format_version"] < 3:
+        document["options"] = document["options"] | {"shorter_is_better": False}
         document["kind"] = "tree" if "depth" in document["options"] else "linear"
     return document
 

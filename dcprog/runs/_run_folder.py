@@ -24,7 +24,7 @@ from dcprog._disk import probe_folder
 from dcprog._errors import InputError
 
 # rule.json leaves first and arrives last, so a folder that has it has a whole run.
-RUN_FILES = ("rule.json", "values.csv", "report.html", "trace.npz")
+RUN_FILES = ("rule.json", "values.csv", "frontier.csv", "modifiers.csv", "report.html", "trace.npz")
 _WORK_FOLDER = ".dcprog-writing"
 
 
@@ -94,12 +94,11 @@ def _move(names: tuple[str, ...], origin: Path, target: Path) -> None:
 def _check_only_a_run_is_replaced(folder: Path) -> None:
     present = [folder / name for name in RUN_FILES if os.path.lexists(folder / name)]
     foreign = [path for path in present if path.is_dir() or not (folder / "rule.json").exists()]
-    values = folder / "values.csv"
-    if values.is_file():
-        with values.open("rb") as stream:
+    for table in (path for path in present if path.suffix == ".csv" and path.is_file()):
+        with table.open("rb") as stream:
             header = stream.readline(1000)
-        if re.search(rb"[,;\t]", header) and b"policy" not in header:  # some other table
-            foreign.append(values)
+        if re.search(rb"[,;\t]", header) and not re.search(rb"policy|p_value", header):
+            foreign.append(table)  # some other table
     if foreign:
         raise InputError(
             f"{foreign[0]} is not part of an earlier run, and a new run would replace it. "

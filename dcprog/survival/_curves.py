@@ -31,6 +31,13 @@ class PatientCurves:
     outcome: CrossFitted
     thin_follow_up = "The outcome model fills in there, and the intervals are widened for it"
 
+    @property
+    def times(self) -> Floats:
+        return self.grid.times
+
+    def latest_time(self, knot: int) -> int:
+        return knot
+
     def scores(self, censoring_floor: float) -> AugmentedScores:
         trial, times = self.trial, self.grid.times
         table = empty_table(trial.n_arms, len(trial), len(times))

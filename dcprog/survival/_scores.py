@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from dcprog._pieces import Functional, Pieces, best_piece, functional
 from dcprog._types import Floats, Ints
@@ -21,6 +22,15 @@ _BATCH_ROWS = 4096
 def empty_table(*shape: int) -> Floats:
     """Room for scores. A large table is held in single precision, so sum it in double."""
     return np.empty(shape, np.float32 if np.prod(shape) > _LARGE_TABLE else float)
+
+
+def reflect(curves: Floats, knots: Floats, weight: Floats | float) -> Floats:
+    """From s(α) to weight·α − s(h) + s(h − α), along the last axis. The first knot is 0."""
+    reflected, place = np.unique(knots[-1] - knots, return_index=True)
+    mirrored = curves[..., place]
+    mirrored -= curves[..., -1:]
+    mirrored += weight * reflected
+    return np.ascontiguousarray(mirrored)
 
 
 class Scores(ABC):
@@ -40,6 +50,10 @@ class Scores(ABC):
 
     @abstractmethod
     def take(self, rows: Ints) -> Self: ...
+
+    @abstractmethod
+    def reflected(self, weights: Floats) -> Self:
+        """The scores of h − T, given the patients' sampling weights. The first knot must be 0."""
 
     @abstractmethod
     def upper_bounds(self, weights: Any) -> Floats:
@@ -105,6 +119,10 @@ class WeightedScores(Scores):
     def take(self, rows: Ints) -> Self:
         return replace(self, time=self.time[rows], arm=self.arm[rows], weight=self.weight[rows])
 
+    def reflected(self, weights: Floats) -> Self:
+        horizon = self.knots[-1]
+        return replace(self, knots=np.unique(horizon - self.knots), time=horizon - self.time)
+
     def upper_bounds(self, weights: Any) -> Floats:
         """A row is a function r of the time, and a patient adds at most weight·r(Y)₊.
 
@@ -126,13 +144,13 @@ class WeightedScores(Scores):
         return np.zeros((self.n_arms, len(self.knots)))  # no score is negative
 
     def for_learning(self, pieces: Pieces) -> tuple[Scores, Pieces]:
-        """A single piece is a mean, and its terms are centred before they are weighted.
+        """The terms of a mean are centred before they are weighted.
 
         Any rule's weights average 1, so leaving a constant part of the terms unweighted moves no
         expectation. Weighted, a distant horizon would drown the times in the noise of the weights.
         """
         if len(pieces.offset) > 1:
-            return self, pieces
+            return self._with_centred_mean(pieces)
         unweighted = replace(self, weight=np.ones(len(self)))
         loss = -unweighted.terms(self.arm, functional(pieces, 0))
         centre = np.average(loss, weights=self.weight)
@@ -140,13 +158,25 @@ class WeightedScores(Scores):
         table = centre + given * self.weight * (loss - centre)
         return AugmentedScores(self.knots[-1:], table[..., None]), Pieces(pieces.offset, -1.0)
 
+    def _with_centred_mean(self, pieces: Pieces) -> tuple[Self, Pieces]:
+        """For a weight on s(h) that all pieces share. The followers' weight is (s(2h) − s(h))/h."""
+        horizon, shared = self.knots[-1], pieces.weights[:, [-1]].max()
+        if shared >= 0:
+            return self, pieces
+        centre = shared * np.average(horizon - self.time, weights=self.weight)
+        column = np.full((len(pieces.offset), 1), centre / horizon)
+        weights = sparse.hstack([pieces.weights[:, :-1], pieces.weights[:, [-1]] + column, -column])
+        scores = replace(self, knots=np.append(self.knots, 2 * horizon))
+        return scores, Pieces(pieces.offset + centre, weights)
+
     def _costs(self, pieces: Pieces, coin_toss: Floats, scale: float, by_arm: bool) -> Costs:
         if len(pieces.offset) == 1:
             centred, mean = self.for_learning(pieces)
             scale = _spread(centred.terms_by_arm({0: 1.0})) or scale
             costs = centred._costs(mean, coin_toss[-1:], scale, by_arm)
             return replace(costs, offset=-pieces.values(coin_toss) / scale)
-        hinges = -pieces.offset / scale, -pieces.weights / scale, self.knots, self.time
+        scores, pieces = self._with_centred_mean(pieces)
+        hinges = -pieces.offset / scale, -pieces.weights / scale, scores.knots, self.time
         if by_arm:
             return ArmHingeCosts(*hinges, self.weight, self.arm, self.n_arms)
         return HingeCosts(*hinges, np.where(self.arm, self.weight, -self.weight))
@@ -180,6 +210,10 @@ class AugmentedScores(Scores):
 
     def take(self, rows: Ints) -> Self:
         return replace(self, table=self.table[:, rows])
+
+    def reflected(self, weights: Floats) -> Self:
+        table = reflect(self.table, self.knots, weights[:, None])
+        return replace(self, knots=np.unique(self.knots[-1] - self.knots), table=table)
 
     def upper_bounds(self, weights: Any) -> Floats:
         """The mean if each patient got their own best arm."""

@@ -17,6 +17,7 @@ from dcprog.survival._diagnostics import (
     weight_floor,
 )
 from dcprog.survival._grid import Grid, cells_for
+from dcprog.survival._reflected import Reflected
 from dcprog.survival._scores import Scores
 from dcprog.survival._source import InverseWeights, ScoreSource
 from dcprog.survival._trial import Trial
@@ -123,7 +124,10 @@ def score_trial(
         clusters=None if trial.cluster is None else int(trial.cluster.max() + 1),
         weighted=trial.weight is not None,
     )
-    source = curves or InverseWeights(trial, horizon, weight, propensity, followed)
+    times = np.union1d(trial.time, [0.0, horizon] if trial.shorter_is_better else horizon)
+    source: ScoreSource = curves or InverseWeights(trial, times, weight, propensity, followed)
+    if trial.shorter_is_better:
+        source = Reflected(source, trial.weights)
     return ScoredTrial(trial, fold, propensity, followed, diagnostics, source)
 
 

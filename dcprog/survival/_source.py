@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +20,13 @@ class ScoreSource(Protocol):
     def thin_follow_up(self) -> str:
         """What becomes of a value where follow-up is thin, as a clause of a warning."""
 
+    @property
+    def times(self) -> Floats:
+        """The times of follow-up at which the shortfall is estimated."""
+
+    def latest_time(self, knot: int) -> int:
+        """The last of `times` on which the scores at this knot depend."""
+
     def scores(self, censoring_floor: float) -> Scores: ...
 
     def modelled(self) -> Iterator[tuple[Ints, Floats]]:
@@ -33,7 +39,7 @@ class ScoreSource(Protocol):
         """An influence function, less what estimating the propensity takes out of it."""
 
     def follow_up_risk(self, rules: Sequence[Arms]) -> Floats:
-        """At each knot, a number that is over 1 if thin follow-up puts an interval at risk."""
+        """At each time, a number that is over 1 if thin follow-up puts an interval at risk."""
 
     def safe_horizon(self) -> float | None:
         """An earlier horizon that follow-up supports, if it finds this one too late."""
@@ -50,19 +56,18 @@ class InverseWeights:
     """Δ/(πG), as in Section 2 of Cui, Liu, Shen, Qi and Chen. Nothing is filled in by a model."""
 
     trial: Trial
-    horizon: float
+    times: Floats
     weight: Floats
     propensity: Floats  # (patients, arms), before the floor
     followed: Floats  # G_i(Y_i−), before the floor
     thin_follow_up = "Values and intervals may be off"
 
-    @cached_property
-    def knots(self) -> Floats:
-        return np.union1d(self.trial.time, self.horizon)
+    def latest_time(self, knot: int) -> int:
+        return knot
 
     def scores(self, censoring_floor: float) -> Scores:
         trial = self.trial
-        return WeightedScores(self.knots, trial.time, trial.arm, self.weight, trial.n_arms)
+        return WeightedScores(self.times, trial.time, trial.arm, self.weight, trial.n_arms)
 
     def modelled(self) -> Iterator[tuple[Ints, Floats]]:
         raise InputError("method='ipw' has no outcome model. Use method='aipw'.")
@@ -81,13 +86,13 @@ class InverseWeights:
 
     def follow_up_risk(self, rules: Sequence[Arms]) -> Floats:
         floored = self.trial.event & (self.followed < weight_floor(len(self.trial)))
-        return np.where(self.knots > self.trial.time[floored].min(initial=np.inf), np.inf, 0.0)
+        return np.where(self.times > self.trial.time[floored].min(initial=np.inf), np.inf, 0.0)
 
     def safe_horizon(self) -> float | None:
         return None
 
     def extrapolation(self, rules: Sequence[Arms]) -> Floats:
-        return np.broadcast_to(0.0, (len(rules), self.trial.n_arms, len(self.knots)))
+        return np.broadcast_to(0.0, (len(rules), self.trial.n_arms, len(self.times)))
 
     def variance_of_large_weights(self, losses: list[tuple[Floats, Floats]]) -> Floats:
         return np.zeros(len(losses))

@@ -30,6 +30,7 @@ class Trial:
     cluster: Ints | None = None  # numbered in order of appearance
     propensity: Floats | None = None  # (patients, arms), if known
     followed: Floats | None = None  # G_i(Y_i−), if known
+    shorter_is_better: bool = False  # the scores are then those of the time gained, h − T
 
     def __len__(self) -> int:
         return len(self.time)

@@ -87,6 +87,9 @@ def test_a_single_leaf_needs_no_column(dcprog, fit, save, trial, tmp_path):
         ({"tree": 3, "solver": None}, "--kernel rbf without --tree"),
         ({"tree": 2, "max_covariates": 1}, "--max-covariates is for linear"),
         ({"max_covariates": 1, "kernel": "rbf"}, "--max-covariates is for linear rules"),
+        ({"mean_weight": 1.5}, "must lie from 0 to 1"),
+        ({"mean_weight": 0.5, "criterion": "rmst"}, "--mean-weight belongs to --criterion cvar"),
+        ({"frontier": True, "criterion": "rmst"}, "Choose the CVaR criterion"),
         ({"max_covariates": 0}, "--max-covariates must"),
     ],
 )
@@ -139,3 +142,25 @@ def test_the_design_reaches_fit_and_evaluate_as_in_python(dcprog, fit, save, tmp
     for words in ("as they were given", "the same 'weight'", "40 clusters", "Sampling weights"):
         assert words in page and words in " ".join(again["assumptions"])
     assert dcprog("predict", run / "rule.json", save(new[["marker"]])).status == 0
+
+
+@pytest.mark.parametrize("flags", [{}, {"method": "ipw"}, {"method": "ipw", **KINDS["tree"]}])
+def test_a_blend_is_described_listed_and_verified(dcprog, fit, trial_file, tmp_path, flags):
+    said = one_line(fit(trial_file, tmp_path, mean_weight=0.4, no_evaluate=None, **flags).out)
+    assert "60% of the mean time of the worst-off 25% of patients, plus 40% of that of all" in said
+    listed = pd.read_csv(tmp_path / "values.csv").criterion.unique().tolist()
+    assert listed == ["cvar-blend", "cvar", "rmst"]
+    assert dcprog("verify", tmp_path).status == 0
+
+
+def test_the_frontier_of_shorter_times_has_its_own_words(dcprog, fit, trial_file, tmp_path):
+    flags = {"shorter_is_better": True, "frontier": True, "no_evaluate": None, "page": True}
+    said = one_line(fit(trial_file, tmp_path, gamma=0.5, **flags).out)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for text in (said, page):
+        assert "slowest 50%" in text and "flatters" in text
+        assert not re.search("worst-off|Longer times|Survival", text)
+    assert "died first the horizon" in page
+    assert pd.read_csv(tmp_path / "frontier.csv").mean_weight.count() == 5
+    assert dcprog("verify", tmp_path).status == 0
+    assert fit(trial_file, tmp_path).status == 0 and not (tmp_path / "frontier.csv").exists()

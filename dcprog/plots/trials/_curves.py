@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from dcprog._types import Floats, Ints
 from dcprog.rules.criteria import Criterion, worst_share
-from dcprog.survival import Arms, Grid, Scores, Trial
+from dcprog.survival import Arms, Grid, ScoredTrial, Scores, Trial
 from dcprog.survival.models import KaplanMeier
 
 _STEPS = 200
@@ -24,16 +24,20 @@ class SurvivalCurves:
     arms: list[Floats]
     rule: Floats | None
     worst_share: float
+    shorter_is_better: bool  # the curves then rise: they are the share who have had the event
 
 
-def survival_curves(criterion: Criterion, scores: Scores, held_out: Ints | None) -> SurvivalCurves:
+def survival_curves(
+    criterion: Criterion, scored: ScoredTrial, held_out: Ints | None
+) -> SurvivalCurves:
     """`held_out` is each patient's arm by a rule that never saw them, if there is such a rule."""
-    edges = _edges(scores.knots[-1])
-    constant = range(scores.n_arms)
-    single = [_survival(scores, arm, edges) for arm in constant]
-    rule = None if held_out is None else _survival(scores, held_out, edges)
+    scores, shorter = scored.scores, scored.trial.shorter_is_better
+    edges, constant = _edges(scores.knots[-1]), range(scores.n_arms)
+    forward = slice(None, None, -1 if shorter else 1)  # to gain more than h − t is to end before t
+    single = [_survival(scores, arm, edges)[forward] for arm in constant]
+    rule = None if held_out is None else _survival(scores, held_out, edges)[forward]
     share = worst_share(criterion, scores, constant if held_out is None else [held_out])
-    return SurvivalCurves(edges, single, rule, share)
+    return SurvivalCurves(edges, single, rule, share, shorter)
 
 
 def follow_up_curves(trial: Trial, horizon: float) -> tuple[Floats, Floats]:

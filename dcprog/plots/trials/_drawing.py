@@ -25,7 +25,7 @@ from dcprog.plots.trials._style import (
     plain,
     quoted,
 )
-from dcprog.rules.criteria import Criterion
+from dcprog.rules.criteria import Criterion, measure_of
 from dcprog.survival import ScoredTrial, Trial, weight_floor
 
 GROUPS_SHOWN = 12
@@ -42,7 +42,9 @@ def draw_survival(ax: Axes, curves: SurvivalCurves, labels: Sequence[object], ti
         if curves.rule is not None and np.array_equal(curve, curves.rule):
             label, style = f"{label} (the same)", style | {"lw": 4}  # or the rule's would hide it
         ax.stairs(curve, edges, baseline=None, label=label, **style)
-    worst = f"Worst-off {percent(curves.worst_share)}"
+    worst = (
+        f"{'Slowest' if curves.shorter_is_better else 'Worst-off'} {percent(curves.worst_share)}"
+    )
     if curves.rule is None:
         ax.axhspan(cut, 1, color=SHADE, alpha=0.3, lw=0, label=worst)
     else:
@@ -52,10 +54,13 @@ def draw_survival(ax: Axes, curves: SurvivalCurves, labels: Sequence[object], ti
     lowest = min(cut, *(curve.min() for curve in shown))
     ax.set_ylim(max(0.0, lowest - 0.15 * (1 - lowest) - 0.01), 1 + 0.02 * (1 - lowest))
     legend(ax, len(curves.arms))
-    return _over_time(ax, edges[-1], time, "Patients free of the event")
+    state = "who have had" if curves.shorter_is_better else "free of"
+    return _over_time(ax, edges[-1], time, f"Patients {state} the event")
 
 
-def draw_values(ax: Axes, values: pd.DataFrame, criterion: Criterion) -> Axes:
+def draw_values(
+    ax: Axes, values: pd.DataFrame, criterion: Criterion, shorter_is_better: bool
+) -> Axes:
     """The rule's gain over each single arm, on one criterion."""
     rows = (values.criterion == criterion.name) & values.policy.str.startswith("learned - all:")
     gains = in_plain_units(values[rows], criterion)
@@ -66,7 +71,7 @@ def draw_values(ax: Axes, values: pd.DataFrame, criterion: Criterion) -> Axes:
     arms = [quoted(policy.removeprefix("learned - all:")) for policy in gains.policy]
     name_rows(ax, [f"Rule minus everyone\n{arm}" for arm in arms], fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(5))
-    measure = criterion.measure.replace("$", r"\$")
+    measure = measure_of(criterion, shorter_is_better).replace("$", r"\$")
     ax.set_xlabel(f"{textwrap.fill(measure, 32)}:\ngain, with 95% interval")
     return plain(ax)
 

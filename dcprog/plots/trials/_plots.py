@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 
 from dcprog._errors import InputError, check_choice
 from dcprog._parallel import one_thread
-from dcprog.evaluation import COLUMNS, assess, group_profile
+from dcprog.evaluation import COLUMNS, FRONTIER_COLUMNS, assess, group_profile
 from dcprog.plots.trials import _drawing as drawing
 from dcprog.plots.trials._curves import survival_curves
+from dcprog.plots.trials._frontier import draw_frontier
 from dcprog.rules import (
     Fitted,
     Patients,
@@ -24,7 +25,11 @@ from dcprog.survival import Nuisances, Trial, checked_weights, score_trial
 
 
 def plot_values(
-    values: pd.DataFrame, *, criterion: str | None = None, ax: Axes | None = None
+    values: pd.DataFrame,
+    *,
+    criterion: str | None = None,
+    shorter_is_better: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the rule's gain over giving everyone each arm, with 95% intervals.
 
@@ -35,6 +40,8 @@ def plot_values(
     criterion : str, optional
         Its name in that table; by default the first there. CVaR is shown as V¹/γ, which is the
         mean time of the worst-off share.
+    shorter_is_better : bool, default False
+        Sets the axis's words. `dcprog.evaluate`'s table knows it, and ``values.csv`` does not.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -43,15 +50,37 @@ def plot_values(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    if not isinstance(values, pd.DataFrame) or values.empty or set(COLUMNS) - set(values.columns):
-        raise InputError(
-            f"plot_values takes the DataFrame that evaluate returns, with the columns {COLUMNS}."
-        )
+    shorter = _checked(values, "evaluate", COLUMNS) or shorter_is_better
     criteria = tuple(values.criterion.unique())
     criterion = criteria[0] if criterion is None else criterion
     check_choice("criterion", criterion, criteria)
     level = values.level[values.criterion == criterion].iloc[0]
-    return drawing.draw_values(_axes(ax), values, named_criterion(criterion, level))
+    return drawing.draw_values(_axes(ax), values, named_criterion(criterion, level), shorter)
+
+
+def plot_frontier(
+    table: pd.DataFrame, *, shorter_is_better: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Plot the worst-off's mean time against the mean of all, for each weight and each single arm.
+
+    The bars are 95% intervals. Picking the best-looking point flatters it a little.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `dcprog.frontier`, or read from ``frontier.csv``.
+    shorter_is_better : bool, default False
+        Sets the axes' words. `dcprog.frontier`'s table knows it, and ``frontier.csv`` does not.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    shorter = _checked(table, "frontier", FRONTIER_COLUMNS) or shorter_is_better
+    return draw_frontier(_axes(ax), table, shorter)
 
 
 def plot_survival(
@@ -79,7 +108,7 @@ def plot_survival(
         The axes drawn on.
     """
     held_out = assess(rule, Patients(X, y, **design), refit)
-    curves = survival_curves(held_out.criterion, held_out.scored.scores, held_out.arms)
+    curves = survival_curves(held_out.criterion, held_out.scored, held_out.arms)
     return drawing.draw_survival(_axes(ax), curves, held_out.trial.labels.tolist(), "")
 
 
@@ -160,6 +189,15 @@ def plot_groups(
     weights = None if given is None else checked_weights(given, len(raw))
     profile = group_profile(fitted, raw, fitted.arms(raw), weights)
     return drawing.draw_groups(_axes(ax), profile, fitted.labels.tolist())
+
+
+def _checked(table: pd.DataFrame, maker: str, columns: list[str]) -> bool:
+    """Return whether the table says that shorter is better."""
+    if not isinstance(table, pd.DataFrame) or table.empty or set(columns) - set(table.columns):
+        raise InputError(
+            f"This takes the DataFrame that {maker} returns, with the columns {columns}."
+        )
+    return bool(table.attrs.get("shorter_is_better"))
 
 
 def _trial(fitted: Fitted, patients: Patients) -> Trial:

@@ -13,6 +13,7 @@ from dcprog.plots.trials import (
     GROUPS_SHOWN,
     draw_censoring,
     draw_convergence,
+    draw_frontier,
     draw_groups,
     draw_overlap,
     draw_survival,
@@ -40,12 +41,14 @@ def report_html(run: RunSummary) -> str:
         "The patients": _patients,
         "The rule": _rule,
         "Is the rule better than giving everyone the same arm?": _values,
-        "Survival": _survival,
+        "The tail against the mean": _frontier,
+        "Time to the event" if run.trial.shorter_is_better else "Survival": _survival,
         "Can the data support these estimates?": _diagnostics,
         "Convergence" if run.trace.runs else "The search": _convergence,
         "Reproducing this report": _provenance,
     }
-    body = [html.section(title, write(run)) for title, write in sections.items()]
+    written = {title: list(write(run)) for title, write in sections.items()}
+    body = [html.section(title, parts) for title, parts in written.items() if parts]
     column = run.fitted.source["treatment"] if run.fitted.source else "arm"
     subject = "" if column.casefold() in ("arm", "arms", "treatment") else f" for {column}"
     count = run.trial.n_arms
@@ -63,7 +66,7 @@ def _opening(run: RunSummary) -> Iterator[str]:
             yield html.paragraph(*caveats)
     yield html.paragraph(
         say.aim_sentence(run.fitted.criterion, run.fitted.horizon, run.trial),
-        "Longer times are taken to be better.",
+        *([] if run.trial.shorter_is_better else ["Longer times are taken to be better."]),
     )
     yield html.paragraph(_RESEARCH_ONLY, kind="aside")
     if run.warnings:
@@ -142,7 +145,7 @@ def _values(run: RunSummary) -> Iterator[str]:
     own, *others = say.value_tables(run.evaluation)
     yield html.table(own, folded=False)
     yield html.figure(
-        lambda ax: draw_values(ax, values, run.fitted.criterion),
+        lambda ax: draw_values(ax, values, run.fitted.criterion, run.trial.shorter_is_better),
         1.3 + 0.45 * run.trial.n_arms,
         "The rule's gain over each single arm, with intervals",
         "The rule is said to beat the best single arm only if all intervals lie wholly to the "
@@ -151,34 +154,55 @@ def _values(run: RunSummary) -> Iterator[str]:
     yield from (html.table(other, folded=False) for other in others)
 
 
+def _frontier(run: RunSummary) -> Iterator[str]:
+    if (table := run.frontier) is None:
+        return
+    yield html.paragraph(
+        "Each rule here gives some weight to the mean of all patients: none at 0, and all of it at "
+        "1. To fit one of them, add --mean-weight with its weight.",
+        say.FRONTIER_CAUTION,
+    )
+    yield html.figure(
+        lambda ax: draw_frontier(ax, table, run.trial.shorter_is_better),
+        3.9 + legend_height(run.trial.n_arms),
+        "The tail against the mean, for each weight and each single arm",
+        "Higher and further right is better. The points share their patients, so the gaps between "
+        "them are surer than the bars suggest.",
+    )
+    yield html.table(say.frontier_table(table, run.trial.shorter_is_better), folded=False)
+
+
 def _survival(run: RunSummary) -> Iterator[str]:
     held_out = None if run.evaluation is None else run.evaluation.arms
-    curves = survival_curves(run.fitted.criterion, run.prepared.scored.scores, held_out)
-    share = percent(curves.worst_share)
-    caption = "Estimated survival if every patient were given one arm"
+    curves = survival_curves(run.fitted.criterion, run.prepared.scored, held_out)
+    what, area, order = "survival", "free of the event of", "first"
+    if run.trial.shorter_is_better:
+        what, area, order = "share who have had the event", "gained by", "last"
+    worst = f"the {percent(curves.worst_share)} of patients whose events come {order}"
+    caption = f"Estimated {what} if every patient were given one arm"
     if held_out is None:
         caption += (
-            f". The band holds the {share} of patients whose events come first. There is no curve "
-            "for the rule, because it was not evaluated."
+            f". The band holds {worst}. There is no curve for the rule, because it was not "
+            "evaluated."
         )
     else:
         caption += (
-            ", or the arm chosen by a rule learned without them. The shaded area is the time free "
-            f"of the event of the {share} of patients whose events come first"
+            ", or the arm chosen by a rule learned without them. The shaded area is the time "
+            f"{area} {worst}"
         )
-        aimed_at = type(run.fitted.criterion) is CVaR  # the shaded area is V¹ itself
+        aimed_at = run.fitted.criterion.name == CVaR.name  # the shaded area is V¹ itself
         caption += ": the area that the rule aims to enlarge." if aimed_at else "."
     yield html.figure(
         lambda ax: draw_survival(ax, curves, _labels(run), _time_name(run)),
         3.6 + legend_height(run.trial.n_arms),
-        "Survival curves",
+        "Curves of the time to the event" if run.trial.shorter_is_better else "Survival curves",
         caption,
     )
 
 
 def _diagnostics(run: RunSummary) -> Iterator[str]:
     diagnostics, n_arms = run.prepared.scored.diagnostics, run.trial.n_arms
-    yield html.bullets(how.assumption_sentences(diagnostics))
+    yield html.bullets(how.assumption_sentences(diagnostics, run.trial.shorter_is_better))
     yield html.paragraph(
         "The data cannot confirm these assumptions. They can show whether a few heavily weighted "
         "patients stand in for many.",

@@ -27,6 +27,7 @@ from dcprog.survival import Arms, Scores, Trial
 
 _TOLERATED_NOISE = 0.25  # a buffered piece's standard error, over the failure share it estimates
 _QUANTILE_ROUNDS = 5
+BLEND = "cvar-blend"  # the name of CVaR with a mean weight, beside its two parts
 _IS_THE_MEAN = "and the rule is in effect the restricted-mean rule"
 
 
@@ -36,10 +37,11 @@ class _BuiltIn(Criterion):
         return 0.0, self.unit * horizon
 
     def _document(self) -> dict[str, Any]:
-        if type(self) is not BUILT_IN.get(self.name):  # a user's subclass
+        names = {kind: name for name, kind in BUILT_IN.items()}
+        if type(self) not in names:  # a user's subclass
             return super()._document()
-        others = {name: value for name, value in list(asdict(self).items())[1:] if value}
-        return {"name": self.name, "level": self.level, **others}
+        others = {name: float(value) for name, value in list(asdict(self).items())[1:] if value}
+        return {"name": names[type(self)], "level": self.level, **others}
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class RestrictedMean(_BuiltIn):
 
     def pieces(self, knots: Floats) -> Pieces:
         return mean_up_to(knots, len(knots) - 1)
+
+    def _words_if_shorter(self) -> str:
+        return "the mean time gained by all patients"
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,13 @@ class _TailShare(_BuiltIn):
         return self.level
 
     def _degeneracy(self, value: Value, trial: Trial, scores: Scores) -> str | None:
-        if value.knot == len(scores.knots) - 1:
+        if trial.shorter_is_better and not scores.knots[value.knot]:
+            reason = _too_few_recover(scores, value.arms)
+        elif trial.shorter_is_better and value.knot == len(scores.knots) - 1:
+            reason = (
+                f"all but that share have the event at time 0, {_IS_THE_MEAN}. Choose a smaller one"
+            )
+        elif value.knot == len(scores.knots) - 1:
             reason = (
                 "under the rule, fewer than that share of patients have an event before the "
                 f"horizon {scores.knots[-1]:g}, so the worst-off group takes in patients who reach "
@@ -93,7 +104,7 @@ class _TailShare(_BuiltIn):
                 f"the worst-off share is {self.level * len(trial):.3g} patients, too few to learn "
                 "from. Choose a larger gamma"
             )
-        elif scores.knots[value.knot] <= trial.time.min():
+        elif scores.knots[value.knot] <= trial.time.min() and not trial.shorter_is_better:
             reason = (
                 "all of the worst-off share are tied at the first time. Choose a larger gamma, or "
                 "give finer times"
@@ -103,7 +114,19 @@ class _TailShare(_BuiltIn):
         return f"gamma={self.level:g} is degenerate for these data: {reason}."
 
 
-@dataclass(frozen=True)
+def _too_few_recover(scores: Scores, arms: Arms) -> str:
+    """Those who have no event by the horizon gain no time, and their share is the first slope."""
+    waiting = float(np.clip(scores.shortfall(arms)[1] / scores.knots[1], 0, 1))
+    gamma = np.ceil(20 * waiting + 2) / 20  # a tenth of the patients must then gain some time
+    remedy = f"gamma={gamma:g}" if gamma < 1 else "the restricted mean"
+    return (
+        f"under the rule, {waiting:.0%} of patients have no event by the horizon "
+        f"{scores.knots[-1]:g}, so the slowest gain no time in any arm. Choose {remedy}, or a "
+        "horizon by which more have had the event"
+    )
+
+
+@dataclass(frozen=True, repr=False)
 class CVaR(_TailShare):
     """V¹ = max_α γα − s(α), which is γ times the mean time of the worst-off share γ of patients.
 
@@ -111,6 +134,10 @@ class CVaR(_TailShare):
     ----------
     gamma : float, default 0.25
         The worst-off share, strictly between 0 and 1.
+    mean_weight : float, default 0
+        From 0 to 1: the weight w that the restricted mean V gets against the tail. The value is
+        then (1 − w)·V¹ + w·γ·V, which over γ is a weighted mean of two times. `dcprog.frontier`
+        shows what each weight costs and buys.
 
     Examples
     --------
@@ -122,7 +149,20 @@ class CVaR(_TailShare):
     2.0
     """
 
+    mean_weight: float = 0.0
     name, words, symbol = "cvar", "the CVaR criterion", "V1"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        weight = self.mean_weight
+        if isinstance(weight, bool) or not (isinstance(weight, Real) and 0 <= weight <= 1):
+            raise InputError(
+                f"The mean weight must lie from 0 to 1; got {weight!r}. At 0 the rule aims at the "
+                "worst-off alone, and at 1 at the mean of all patients."
+            )
+        if weight:
+            words = "the blend of the CVaR criterion and the mean"
+            vars(self).update(name=BLEND, words=words, symbol="blend")
 
     @cached_property
     def unit(self) -> float:  # type: ignore[override]
@@ -130,11 +170,42 @@ class CVaR(_TailShare):
 
     @cached_property
     def measure(self) -> str:
-        return f"Mean time of the worst-off {percent(self.level)}"
+        tail = f"ean time of the worst-off {percent(self.level)}"
+        return f"Blend of the m{tail} and that of all" if self.mean_weight else f"M{tail}"
 
     @cached_property
     def aim(self) -> str:
-        return f"the mean time of the worst-off {percent(self.level)} of patients (CVaR)"
+        tail = f"the mean time of the worst-off {percent(self.level)} of patients"
+        if not (weight := self.mean_weight):
+            return f"{tail} (CVaR)"
+        return f"a blend: {percent(1 - weight)} of {tail}, plus {percent(weight)} of that of all"
+
+    def pieces(self, knots: Floats) -> Pieces:
+        weight, tail = float(self.mean_weight), super().pieces(knots)
+        if not weight:
+            return tail
+        last = np.full(len(knots), len(knots) - 1)
+        mean = one_knot_each(self.level * knots[-1], last, -self.level, len(knots))
+        if weight == 1:
+            return some_pieces(mean, np.arange(len(knots)) == 0)
+        offset = (1 - weight) * tail.offset + weight * mean.offset
+        return Pieces(offset, (1 - weight) * tail.weights + weight * mean.weights)
+
+    def __repr__(self) -> str:
+        weight = f", mean_weight={self.mean_weight!r}" if self.mean_weight else ""
+        return f"{type(self).__name__}(gamma={self.gamma!r}{weight})"
+
+    def _parts(self) -> list[Criterion]:
+        return [CVaR(self.gamma)] if self.mean_weight else []
+
+    def _words_if_shorter(self) -> str:
+        tail = f"the mean time gained by the slowest {percent(self.level)}"
+        return f"the blend of {tail} and that of all" if self.mean_weight else tail
+
+    def _degeneracy(self, value: Value, trial: Trial, scores: Scores) -> str | None:
+        if self.mean_weight == 1:
+            return Criterion._degeneracy(self, value, trial, scores)
+        return super()._degeneracy(value, trial, scores)
 
 
 @dataclass(frozen=True)
@@ -174,6 +245,9 @@ class QuantileRMST(_TailShare):
             pull = (1 - self.level) * _sparsity(self.level, scores, shortfall) / width
             sensitivity = {knot: pull - 1, knot + 1: -pull}
         return replace(cvar, value=float(knots[knot] - shortfall[knot]), sensitivity=sensitivity)
+
+    def _words_if_shorter(self) -> str:
+        return f"the mean time gained, up to the most that the slowest {percent(self.level)} gain"
 
     def _upper_bound(self, scores: Scores) -> float:
         return np.inf
@@ -266,8 +340,20 @@ class Buffered(_BuiltIn):
     def _worst_share(self, values: Sequence[Value]) -> float:
         return 1 - max(value.value for value in values)
 
+    def _words_if_shorter(self) -> str:
+        return f"the share outside the slowest group, whose mean time gained is {self.level:g}"
+
     def _degeneracy(self, value: Value, trial: Trial, scores: Scores) -> str | None:
-        if value.knot == len(scores.knots) - 1:
+        at_end, gained = value.knot == len(scores.knots) - 1, scores.knots[-1] - trial.time
+        if trial.shorter_is_better:
+            if not at_end and np.sum(trial.event & (gained < self.level)) >= MIN_TAIL:
+                return None
+            mean = estimate(RestrictedMean(), scores, value.arms).value
+            reason = (
+                "it is the slowest group's mean time gained before the horizon, and must lie well "
+                f"between {gained[trial.event].min():.3g} and the mean of all (about {mean:.3g})"
+            )
+        elif at_end:
             mean = estimate(RestrictedMean(), scores, value.arms).value
             reason = (
                 f"it is near or above the restricted mean time (about {mean:.3g}), so the "

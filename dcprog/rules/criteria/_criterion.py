@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from dcprog._errors import InputError, warn
-from dcprog._pieces import Functional, Pieces, best_piece, functional
+from dcprog._pieces import Functional, Pieces, best_piece, functional, is_sloped, some_pieces
 from dcprog._types import Floats, Ints
 from dcprog.survival import Arms, Scores, Trial
 
@@ -176,6 +176,12 @@ class Criterion:
             "from. Choose a later horizon, in the same unit as the times."
         )
 
+    def _words_if_shorter(self) -> str:
+        return f"{self.aim}, on the time gained"
+
+    def _parts(self) -> list["Criterion"]:
+        return []
+
     def _document(self) -> dict[str, Any]:
         """The class cannot be saved, so its name and words stand in for it."""
         level = None if self.level is None else float(self.level)
@@ -202,6 +208,20 @@ def worst_share(criterion: Criterion, scores: Scores, rules: Sequence[Arms]) -> 
     return criterion._worst_share([estimate(criterion, scores, arms) for arms in rules])
 
 
+def parts_of(criterion: Criterion) -> list[Criterion]:
+    """The criteria, beside the mean, of which this one is a blend."""
+    return criterion._parts()
+
+
+def aim_of(criterion: Criterion, shorter_is_better: bool) -> str:
+    return criterion._words_if_shorter() if shorter_is_better else criterion.aim
+
+
+def measure_of(criterion: Criterion, shorter_is_better: bool) -> str:
+    words = criterion._words_if_shorter().removeprefix("the ")
+    return words[0].upper() + words[1:] if shorter_is_better else criterion.measure
+
+
 def criterion_document(criterion: Criterion) -> dict[str, Any]:
     return criterion._document()
 
@@ -225,11 +245,24 @@ def maximise(criterion: Criterion, scores: Scores, solve: Solver[Run]) -> tuple[
     """
     pieces = usable_pieces(criterion, scores)
     solved = solve(pieces)
-    if not is_mean(pieces):
-        by_arm = scores.terms_by_arm(functional(pieces, solved.piece))
-        if not pieces.weights[[solved.piece]].nnz or not np.ptp(by_arm, axis=0).any():
-            return solve(mean_up_to(scores.knots, len(scores.knots) - 1)), True
-    return criterion._improved(scores, solve, solved), False
+    if is_mean(pieces) or not _is_flat(scores, pieces, solved.piece):
+        return criterion._improved(scores, solve, solved), False
+    # Nothing leads off a plateau, so climb the other pieces and see whether they rise above it.
+    others = np.arange(len(pieces.offset)) != solved.piece
+    if (others & is_sloped(pieces)).any():
+        again, plateau = (
+            solve(some_pieces(pieces, others)),
+            estimate(criterion, scores, solved.arms),
+        )
+        if estimate(criterion, scores, again.arms).value > plateau.value:
+            return criterion._improved(scores, solve, again), False
+    return solve(mean_up_to(scores.knots, len(scores.knots) - 1)), True
+
+
+def _is_flat(scores: Scores, pieces: Pieces, j: int) -> bool:
+    """Whether a piece is the same for every rule."""
+    by_arm = scores.terms_by_arm(functional(pieces, j))
+    return not is_sloped(pieces)[j] or not np.ptp(by_arm, axis=0).any()
 
 
 def mean_up_to(knots: Floats, knot: int) -> Pieces:

@@ -5,7 +5,7 @@ from typing import Any
 from dcprog._errors import InputError
 from dcprog._pieces import Pieces
 from dcprog._types import Floats
-from dcprog.rules.criteria._built_in import BUILT_IN
+from dcprog.rules.criteria._built_in import BLEND, BUILT_IN
 from dcprog.rules.criteria._criterion import Criterion
 
 
@@ -23,6 +23,8 @@ class AbsentCriterion(Criterion):
 
 
 def named_criterion(name: str, level: float | None, **others: Any) -> Criterion:
+    if name == BLEND and "words" not in others:  # in a table of values, which has no weight
+        return BUILT_IN["cvar"](level, mean_weight=1)
     if "words" in others or name not in BUILT_IN:
         return AbsentCriterion(name, level, **others)
     return BUILT_IN[name](*([] if name == "rmst" else [level]), **others)

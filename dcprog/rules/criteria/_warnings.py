@@ -16,16 +16,17 @@ def warn_if_extrapolated(
     criterion: Criterion, scored: ScoredTrial, scores: Scores, rules: Sequence[Arms]
 ) -> None:
     """Warn if any of the rules' values rests on times at which follow-up is thin."""
-    reach = max(estimate(criterion, scores, arms).last_knot for arms in rules)
-    at_risk = scored.source.follow_up_risk(rules) > 1
+    source, times = scored.source, scored.source.times
+    reach = source.latest_time(max(estimate(criterion, scores, arms).last_knot for arms in rules))
+    at_risk = source.follow_up_risk(rules) > 1
     if not at_risk[reach]:
         return
-    supported = scores.knots[max(int(at_risk.argmax()) - 1, 0)]
+    supported = times[max(int(at_risk.argmax()) - 1, 0)]
     warn(
         f"Follow-up is thin for {criterion.words}: it looks as far as time "
-        f"{scores.knots[reach]:.4g}, and past {supported:.4g} the chance of still being followed "
+        f"{times[reach]:.4g}, and past {supported:.4g} the chance of still being followed "
         f"is under {scored.diagnostics.floor:.2g} for some patients. "
-        f"{scored.source.thin_follow_up}. A horizon of {supported:.4g} would do."
+        f"{source.thin_follow_up}. A horizon of {supported:.4g} would do."
     )
 
 
@@ -40,7 +41,7 @@ def safer_horizon(criterion: Criterion, scored: ScoredTrial) -> float | None:
     needs = [safe, np.median(trial.time[trial.event])]
     if not is_mean(usable_pieces(criterion, scores)):
         knots = [estimate(criterion, scores, arm).knot for arm in range(trial.n_arms)]
-        needs.append(_ROOM * scores.knots[max(knots)])
+        needs.append(_ROOM * scored.source.times[scored.source.latest_time(max(knots))])
     return float(max(needs)) if max(needs) < scores.knots[-1] else None
 
 

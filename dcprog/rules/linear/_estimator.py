@@ -27,6 +27,10 @@ class TreatmentRule(Rule):
         What the rule maximises.
     horizon : float, optional
         Times are cut here. By default, the latest time that every arm's follow-up supports.
+    shorter_is_better : bool, default False
+        For time to recovery, healing or discharge. The criterion is then that of the time gained
+        before the horizon, and the worst-off are the slowest. Give anyone who dies first the
+        horizon as their time.
     method : {"aipw", "ipw"}, default "aipw"
         Doubly robust scores, or the paper's inverse-probability weights.
     shrinkage : "auto" or float from 0 to 1, default "auto"

@@ -24,7 +24,9 @@ class TreeRule(Rule):
     depth : {1, 2}, default 2
         The most questions asked about a patient. A split stays only if the data support it, so
         the tree may be smaller, or a single leaf.
-    method, shrinkage, propensity_model, censoring_model, outcome_model, n_jobs, random_state
+    shorter_is_better, method, shrinkage, n_jobs, random_state
+        As for `TreatmentRule`.
+    propensity_model, censoring_model, outcome_model
         As for `TreatmentRule`.
 
     Attributes

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from dcprog import Buffered, CVaR, RestrictedMean
-from dcprog.rules.criteria import best_piece
 from dcprog.survival import WeightedScores
 from experiments.arrays import Bools, Floats
 from experiments.laws.scenarios import Rule, rng_for
@@ -109,7 +108,9 @@ def fitted_knot(measure: Measure, training: Training, treat: Bools) -> float:
         treat.astype(np.intp)
     )
     pieces = measure.pieces(knots)
-    read = pieces.weights[[best_piece(pieces, shortfall)]].indices
+    values = pieces.values(shortfall)
+    best = np.isclose(values, values.max(), rtol=1e-12, atol=0).argmax()  # the first of any tie
+    read = pieces.weights[[best]].indices
     return float(knots[read[0]]) if len(read) else np.inf
 
 
