@@ -60,6 +60,16 @@ def names_in(text: str) -> list[str]:
     return [name.strip() for row in rows for name in row if name.strip()]
 
 
+def split_setting(text: str, names: Sequence[str]) -> tuple[str, str]:
+    """COL=VALUE as its two parts, either of which may hold "=". Without one, COL is empty."""
+    splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
+    known = set(map(fold, names))
+    name, value = next(
+        (s for s in splits if fold(s[0]) in known), splits[0] if splits else ("", text)
+    )
+    return name.strip(), value.strip()
+
+
 def joined_names(names: Iterable[str]) -> str:
     line = io.StringIO()
     csv.writer(line, lineterminator="").writerow(names)

@@ -7,11 +7,12 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from dcprog._errors import InputError
+from dcprog._errors import InputError, warn
+from dcprog._wording import fold, listed, split_setting
 from dcprog.dc import DCA
 from dcprog.rules import KINDS, Fitted, Rule
 from dcprog.rules.criteria import BUILT_IN, Criterion
-from dcprog.tables import Columns, label_key
+from dcprog.tables import ColumnRoles, RawTable, keep_rows, label_key
 
 _NOT_CSV = re.compile(
     r"\.(xlsx?|parquet|dta|sas7bdat|xpt|sav|rds|rda|tsv|gz|zip|json|npz|html)", re.IGNORECASE
@@ -63,12 +64,12 @@ def _criterion(args: Namespace) -> Criterion:
     return BUILT_IN[args.criterion](**{k: v for k, v in flags.items() if v is not None})
 
 
-def columns_from(args: Namespace) -> Columns:
-    return Columns(**{"covariates": (), **_given_columns(args)})
+def columns_from(args: Namespace) -> ColumnRoles:
+    return ColumnRoles(**{"covariates": (), **_given_columns(args)})
 
 
 def _given_columns(args: Namespace) -> dict[str, Any]:
-    values = {field.name: getattr(args, field.name, None) for field in fields(Columns)}
+    values = {field.name: getattr(args, field.name, None) for field in fields(ColumnRoles)}
     return _as_fields({name: value for name, value in values.items() if value is not None})
 
 
@@ -78,12 +79,14 @@ def _as_fields(values: dict[str, Any]) -> dict[str, Any]:
     return found | {name: None for name in ("cluster", "weights") if found.get(name) == ""}
 
 
-def columns_for_saved(args: Namespace, fitted: Fitted) -> Columns:
+def columns_for_saved(args: Namespace, fitted: Fitted) -> ColumnRoles:
     """The columns that the rule was fitted with, except where flags name others."""
-    known = {field.name for field in fields(Columns)} - {"arms"}
+    known = {field.name for field in fields(ColumnRoles)} - {"arms"}
     saved = _as_fields({k: v for k, v in (fitted.source or {}).items() if k in known})
     if args.event or args.censored:  # a new status column brings its own coding
-        saved |= {"event": None, "censored": None, "event_value": None}
+        saved |= {"event": None, "censored": None}
+    if args.event or args.censored or args.event_value or args.censored_value:
+        saved |= {"event_value": None, "censored_value": ()}
     if any(re.fullmatch(r"[0-9]*[./][0-9]+|.*e-[0-9]+", p) for p in saved.get("propensity", ())):
         del saved["propensity"]  # one trial's allocation says nothing of another's
     given: dict[str, Any] = saved | _given_columns(args) | {"covariates": tuple(levels_of(fitted))}
@@ -99,7 +102,7 @@ def columns_for_saved(args: Namespace, fitted: Fitted) -> Columns:
             "Give --time, --event and --treatment."
         )
     given["arms"] = _arms_for_saved(args, fitted)
-    return Columns(**given)
+    return ColumnRoles(**given)
 
 
 def _arms_for_saved(args: Namespace, fitted: Fitted) -> tuple[str, ...]:
@@ -107,10 +110,10 @@ def _arms_for_saved(args: Namespace, fitted: Fitted) -> tuple[str, ...]:
     labels = tuple(map(str, fitted.labels.tolist()))
     arms = tuple(args.arms or labels)
     own, keys = list(map(label_key, labels)), list(map(label_key, arms))
-    if sorted(own) == sorted(keys) and not args.propensity:
-        return labels  # the rule's own labels mean themselves, in whatever order
+    if sorted(own) == sorted(keys):  # the rule's own labels mean themselves, in whatever order
+        return arms if args.propensity else labels
     moved = any(key in own and key != place for key, place in zip(keys, own, strict=False))
-    if len(arms) != len(labels) or (moved and (len(arms) > 2 or sorted(own) == sorted(keys))):
+    if len(arms) != len(labels) or (moved and len(arms) > 2):
         raise InputError(
             f"--arms must name the file's label for each of the rule's arms, in the order "
             f"{', '.join(map(repr, labels))}; got {', '.join(map(repr, arms))}."
@@ -118,7 +121,34 @@ def _arms_for_saved(args: Namespace, fitted: Fitted) -> tuple[str, ...]:
     return arms
 
 
-def renamed_arms_note(columns: Columns, fitted: Fitted) -> tuple[str, ...]:
+def missing_for_saved(args: Namespace, fitted: Fitted, table: RawTable) -> tuple[str, ...]:
+    """The fit's codes, and any others that are given."""
+    return tuple(dict.fromkeys([*_saved_settings("missing", fitted, table), *(args.missing or ())]))
+
+
+def where_for_saved(args: Namespace, fitted: Fitted, table: RawTable) -> tuple[str, ...]:
+    """The fit's conditions, unless others are given or no row meets them."""
+    if args.where is not None:
+        return tuple(args.where)
+    saved = _saved_settings("where", fitted, table)
+    try:
+        keep_rows(table, saved)
+    except InputError:
+        warn(
+            f"The rule was fitted to rows with {listed(saved)}, and this file has none, so all its "
+            "rows are used. Check that they are of the same endpoint."
+        )
+        return ()
+    return saved
+
+
+def _saved_settings(flag: str, fitted: Fitted, table: RawTable) -> tuple[str, ...]:
+    """Without those for a column that this table lacks."""
+    present, saved = {"", *map(fold, table.names)}, (fitted.source or {}).get(flag, ())
+    return tuple(one for one in saved if fold(split_setting(one, table.names)[0]) in present)
+
+
+def renamed_arms_note(columns: ColumnRoles, fitted: Fitted) -> tuple[str, ...]:
     pairs = zip(columns.arms or (), map(str, fitted.labels.tolist()), strict=True)
     return tuple(
         f"The file's arm {arm!r} stands for the rule's {label!r}."

@@ -35,6 +35,8 @@ from dcprog.runs import check_run_folder, load_rule, replay, trace_bytes, write_
 from dcprog.tables import (
     TrialFile,
     csv_bytes,
+    keep_rows,
+    mark_missing,
     predictions_csv,
     read_covariates,
     read_table,
@@ -65,7 +67,6 @@ def fit(args: Namespace) -> int:
     check_run_folder(args.out)
     table = read_table(args.file, wanted=columns.names, **arguments.file_options(args))
     trial = read_trial(table, columns, drop_incomplete=args.drop_incomplete)
-    trial = replace(trial, notes=table.notes + trial.notes)
     del table  # its text is far larger than the numbers
     if args.json:
         _note(trial.notes)
@@ -80,10 +81,12 @@ def predict(args: Namespace) -> int:
     known = arguments.levels_of(fitted := fitted_of(rule))
     levels = {name: known[name] for name in fitted.used}
     table = read_table(args.file, wanted=tuple(levels or known), **arguments.file_options(args))
+    table = keep_rows(table, args.where or ())
+    marked = mark_missing(table, arguments.missing_for_saved(args, fitted, table), tuple(levels))
     # A rule that uses no column must still be told how many patients there are.
-    X = read_covariates(table, levels).reindex(range(len(table)))
+    X = read_covariates(marked, levels).reindex(range(len(table)))
     score = rule.decision_function(X)
-    _note(table.notes)
+    _note(marked.notes)
     content = predictions_csv(
         table, rule.classes_[fitted.decision.recommended(score)], score, rule.classes_.tolist()
     )
@@ -101,7 +104,15 @@ def evaluate(args: Namespace) -> int:
     columns = arguments.columns_for_saved(args, fitted)
     table = read_table(args.file, wanted=columns.names, **arguments.file_options(args))
     levels = arguments.levels_of(fitted)
-    trial = read_trial(table, columns, drop_incomplete=args.drop_incomplete, levels=levels)
+    missing = arguments.missing_for_saved(args, fitted, table)
+    columns = replace(
+        columns, missing=missing, where=arguments.where_for_saved(args, fitted, table)
+    )
+    ordered = bool(args.arms or not args.propensity)  # the fit settled what its own chances mean
+    trial = read_trial(
+        table, columns, drop_incomplete=args.drop_incomplete, levels=levels, ordered=ordered
+    )
+    trial = trial.in_order_of(list(map(str, rule.classes_.tolist())))
     treatment = trial.treatment.rename_categories(rule.classes_.tolist())
     patients = _patients(replace(trial, treatment=treatment))
     evaluation = assess(rule, patients, refit=False if args.new_patients else None)
@@ -113,7 +124,7 @@ def evaluate(args: Namespace) -> int:
         )
     if args.out is not None:
         write_atomically(args.out, csv_bytes(evaluation.values))
-    notes = table.notes + trial.notes + arguments.renamed_arms_note(trial.columns, fitted)
+    notes = trial.notes + arguments.renamed_arms_note(trial.columns, fitted)
     if args.json:
         _note(notes)
         print(evaluation_json(evaluation, notes, tuple(args.warnings)))

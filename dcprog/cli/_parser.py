@@ -1,5 +1,6 @@
 """The command line's arguments."""
 
+import re
 from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from functools import partial
 from typing import Any
@@ -7,14 +8,15 @@ from typing import Any
 from dcprog._version import __version__
 from dcprog._wording import names_in
 
+_SIGNED = ("--arms", "--missing", "--event-value", "--censored-value")
 _MODELS = ("auto", "cox", "forest", "km")
 
 
 def parse(words: list[str]) -> Namespace:
     joined: list[str] = []
     for word in words:
-        # argparse would take the arms -1,1 for a flag.
-        if joined[-1:] == ["--arms"] and not word.startswith("--") and "," in word:
+        # argparse would take the values -1,1 for a flag.
+        if joined and joined[-1] in _SIGNED and re.match(r"-[^-a-zA-Z]", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -95,6 +97,12 @@ def _add_columns(parser: ArgumentParser, for_fit: bool) -> None:
     add("--time", metavar="COL", required=for_fit, help="time to the event or censoring")
     add("--event", metavar="COL", help="1, TRUE or yes for an event")
     add("--event-value", metavar="V,W", action="append", help="the values that mark an event")
+    add(
+        "--censored-value",
+        metavar="V,W",
+        action="append",
+        help="or those that mark none: every other is an event",
+    )
     add("--censored", metavar="COL", help="instead of --event: 0 for an event, as in CDISC's CNSR")
     add("--treatment", metavar="COL", required=for_fit, help="the arm received")
     add_list(
@@ -159,8 +167,21 @@ def _add_rule(parser: ArgumentParser) -> None:
 
 
 def _add_file_format(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the file", "Needed only where it is ambiguous.").add_argument
-    add("--encoding", metavar="NAME", help="such as cp1250")
+    add = parser.add_argument_group("the file").add_argument
+    add(
+        "--missing",
+        metavar="CODE,COL=CODE",
+        type=names_in,
+        action="extend",
+        help="codes that mean missing: in every column used, or in one",
+    )
+    add(
+        "--where",
+        metavar="COL=VALUE",
+        action="append",
+        help="keep only these rows; may be repeated",
+    )
+    add("--encoding", metavar="NAME", help="such as cp1250, where it cannot be told")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
     add(
         "--sheet", metavar="NAME", help="the sheet of a workbook, or the data frame of an .rda file"

@@ -153,7 +153,7 @@ def _source(source: Any) -> dict[str, Any] | None:
     for role in ("time", "treatment", "event", "censored", "event_value", "cluster", "weights"):
         if not isinstance(source.get(role), str | None):
             raise ValueError(f"the source's {role!r} must be text, not {source[role]!r}")
-    for role in ("propensity", "adjust", "categorical"):
+    for role in ("propensity", "adjust", "categorical", "censored_value", "missing", "where"):
         names = source.get(role, [])
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
             raise ValueError(f"the source's {role!r} must be a list of texts, not {names!r}")

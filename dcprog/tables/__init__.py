@@ -4,7 +4,6 @@ from dcprog.tables._covariates import read_covariates
 from dcprog.tables._csv_out import csv_bytes, predictions_csv
 from dcprog.tables._labels import label_key
 from dcprog.tables._reading import read_table
+from dcprog.tables._selection import keep_rows, mark_missing
+from dcprog.tables._table import RawTable
 from dcprog.tables._trial_file import ColumnRoles, TrialFile, read_trial
-
-Columns = ColumnRoles
-__all__ = ["Columns"]

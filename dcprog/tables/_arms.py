@@ -7,9 +7,10 @@ import pandas as pd
 from dcprog import _limits
 from dcprog._errors import InputError
 from dcprog._types import Ints
-from dcprog._wording import counted, in_rows, listed, misspelling, quoted, suggestion
+from dcprog._wording import counted, in_rows, listed, misspelling, quoted, quoted_list, suggestion
+from dcprog.rules.covariates import missing_codes
 from dcprog.tables._column import Column
-from dcprog.tables._labels import Labels
+from dcprog.tables._labels import Labels, missing_option, point_out_codes
 
 _CHOOSE = "Correct any label that is a slip, or name the arms to compare with --arms A,B."
 
@@ -29,6 +30,7 @@ def choose_arms(column: Column, labels: Labels, arms: Sequence[str] | None) -> l
                 f"{_limits.MAX_ARMS} arms; with their counts: {labels.tally()}. Check --treatment. "
                 f"{_CHOOSE}"
             )
+        _check_for_codes(column, labels)
         _check_spelling(column, labels)
         return list(range(len(labels.names)))
     codes = []
@@ -58,6 +60,19 @@ def check_arm_sizes(treatment: pd.Categorical, rows: Ints) -> None:
                 f"Arm {quoted(label)} has only {counted(count, 'patient')}, in "
                 f"{in_rows(rows[treatment == label])}, and needs {_limits.MIN_PER_ARM}. {_CHOOSE}"
             )
+
+
+def _check_for_codes(column: Column, labels: Labels) -> None:
+    codes = missing_codes(labels.values())
+    if set(codes) <= {"7", "8", "9"}:  # these may well be doses
+        point_out_codes(column.name, codes, "read as an arm")
+    else:
+        raise InputError(
+            f"In column {quoted(column.name)}, {quoted_list(codes)} looks like a code for unknown, "
+            f"and would become an arm. Give {missing_option(column.name, codes)} with "
+            "--drop-incomplete to leave those rows out. If it is an arm, name every arm with "
+            f"--arms. The labels, with their counts: {labels.tally()}."
+        )
 
 
 def _check_spelling(column: Column, labels: Labels) -> None:

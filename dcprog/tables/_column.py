@@ -1,6 +1,7 @@
 """One column of a table, with what is needed to read it and to point at its cells."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -19,9 +20,10 @@ Cells = NDArray[Any]
 # A column's type in a format that stores types; None for numbers, and in other formats.
 Stored = Literal["text", "labels"] | None
 
+UNKNOWN = "<missing>"  # replaces a code of --missing. An empty cell could be read as "no".
 # "None" and "-" are absent on purpose: both are common as real categories.
 MISSING_WORDS = frozenset(
-    ["", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "._"]
+    ["", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "._", UNKNOWN]
     + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]  # SAS's and Stata's .a to .z
 )
 
@@ -50,6 +52,8 @@ class Column:
     rows: Ints  # the file's own row numbers
     notation: Notation = Notation()
     stored: Stored = None
+    # Each code's label, in the file's own order. A factor's level is its own code.
+    value_labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -58,7 +62,7 @@ class Column:
     @property
     def missing_words(self) -> frozenset[str]:
         """In a format that has missing values of its own, the text NA is a label."""
-        return frozenset([""]) if self.stored else MISSING_WORDS
+        return frozenset(["", UNKNOWN]) if self.stored else MISSING_WORDS
 
     def take(self, keep: Bools | Ints | slice) -> "Column":
         return replace(self, cells=self.cells[keep], rows=self.rows[keep])

@@ -22,9 +22,16 @@ from dcprog._wording import (
     suggestion,
     tidy,
 )
-from dcprog.rules.covariates import BLANK, ENOUGH_ROWS, flag_level, flag_note, is_mark
+from dcprog.rules.covariates import (
+    BLANK,
+    ENOUGH_ROWS,
+    flag_level,
+    flag_note,
+    is_mark,
+    missing_codes,
+)
 from dcprog.tables._column import DATE_PATTERN, Column
-from dcprog.tables._labels import Labels, label_key, read_labels, truth
+from dcprog.tables._labels import Labels, label_key, point_out_codes, read_labels, truth
 from dcprog.tables._numbers import holds_dates, not_numbers, parse_numbers
 from dcprog.tables._table import RawTable
 
@@ -34,7 +41,6 @@ Values = NDArray[Any]  # float64, or objects that are str or NaN
 _BOUND = r"[<>≤≥]=? ?-?[0-9.,]+"
 _MEASUREMENT = r"(?:[<>≤≥~$€£(]=? ?)?-?[0-9][0-9.,]* ?(?:[%$€£°)]|[^\W\d][\w/²]*)?"
 _SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)"
-_MISSING_CODES = {sign * code for code in (9, 99, 999, 9999, 99999) for sign in (1, -1)} - {9}
 _FEW_VALUES = 10  # doses and grades have few distinct values; measurements have more
 _IF_CATEGORIES = " If the column holds categories, name it in --categorical."
 _IF_MEASUREMENTS = " If it holds measurements, store it as numbers."
@@ -77,8 +83,8 @@ def read_new(column: Column, option: str, categorical: bool, notes: list[str]) -
         declared = column.stored == "text" and has_numbers and not (known % 1).any()
         if has_numbers and not declared:
             if not unreadable.any():
-                _warn_of_missing_codes(column, known)
                 _check_not_identifier(column.name, known, option)
+                point_out_codes(column.name, missing_codes(known), "read as a number")
                 site_codes = names_a_site(column.name) and len(np.unique(known)) > 2
                 if site_codes or column.stored == "text":
                     notes.append(f"Column {name} was read as a number.{_IF_CATEGORIES}")
@@ -107,6 +113,7 @@ def read_new(column: Column, option: str, categorical: bool, notes: list[str]) -
         else:
             notes.append(note)
     _warn_if_na_is_a_code(column, labels)
+    point_out_codes(column.name, missing_codes(labels.values()), "read as a category")
     if all(fold(name) in ("true", "false") for name in labels.names):
         # R, Excel and Python each write these their own way.
         labels = Labels(tuple(name.capitalize() for name in labels.names), labels.codes)
@@ -121,18 +128,6 @@ def _warn_if_na_is_a_code(column: Column, labels: Labels) -> None:
             f"codes such as {quoted(codes[0])}. It is read as missing. If it is a code too, "
             "such as North America, write it another way."
         )
-
-
-def _warn_of_missing_codes(column: Column, numbers: Floats) -> None:
-    """Such as 999 among ages: further from the other values than they are from each other."""
-    for code in {numbers.min(), numbers.max()} & _MISSING_CODES:
-        others = numbers[numbers != code]
-        if len(others) > _FEW_VALUES and 0 < np.ptp(others) < np.abs(others - code).min():
-            warn(
-                f"Column {quoted(column.name)} has {code:g} in "
-                f"{counted(len(numbers) - len(others), 'row')}, far from its other values. It is "
-                "read as a number. If it is a code for unknown, leave those cells empty."
-            )
 
 
 def _check_not_identifier(name: str, known: Floats, option: str) -> None:
@@ -202,6 +197,7 @@ def _known_numbers(column: Column) -> Floats:
         if set(keys) - {"true", "false"} or not np.isin(values[~np.isnan(values)], (0, 1)).all():
             raise not_numbers(column, words)
         values[words] = np.array([*(key == "true" for key in keys), np.nan])[labels.codes]
+    point_out_codes(column.name, missing_codes(values), "read as a number")
     return values
 
 
@@ -216,7 +212,7 @@ def _known_labels(column: Column, categories: Sequence[str]) -> Values:
             f"Column {quoted(column.name)} has a category that the rule has not seen: "
             f"{column.cite(unseen[codes])}.{suggestion(distinct[unseen.argmax()], categories)} "
             f"The rule knows {quoted_list(categories, limit=_limits.MAX_CATEGORIES)}. "
-            "Use one of those, or leave the cell empty to have it treated as missing."
+            "Use one of those. If it is unknown, leave the cell empty, or name it with --missing."
         )
     return np.array(matches, dtype=object)[codes]
 

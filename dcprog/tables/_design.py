@@ -1,5 +1,6 @@
 """How a trial was run: known chances of treatment, clusters and sampling weights."""
 
+import shlex
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from dcprog._errors import InputError
 from dcprog._types import Bools, Floats, Ints
-from dcprog._wording import counted, in_rows, quoted, quoted_list
+from dcprog._wording import counted, in_rows, joined_names, listed, quoted, quoted_list
+from dcprog.rules.covariates import missing_codes
 from dcprog.tables._column import Column
-from dcprog.tables._labels import read_labels
+from dcprog.tables._labels import label_key, point_out_codes, read_labels
 from dcprog.tables._numbers import read_numbers
 from dcprog.tables._table import RawTable
 
@@ -33,7 +35,7 @@ def stated_chance(table: RawTable, typed: str) -> float | None:
 
 
 def read_propensity(
-    table: RawTable, given: Sequence[str], arms: Sequence[str], other_arms: bool
+    table: RawTable, given: Sequence[str], arms: Sequence[str], other_arms: bool, notes: list[str]
 ) -> Floats:
     """Shape (patients, arms). If `other_arms` were left out, chances are rescaled to sum to 1."""
     if len(given) != len(arms) and (len(given), len(arms)) != (1, 2):
@@ -43,6 +45,9 @@ def read_propensity(
             f"got {counted(len(given), 'value')}."
         )
     chances = np.column_stack([_chances(table, typed) for typed in given])
+    pairs = zip(given, arms[-len(given) :], strict=True)
+    meanings = [f"{quoted(typed)} is the chance of arm {quoted(arm)}" for typed, arm in pairs]
+    notes.append(f"In --propensity, {listed(meanings, limit=len(arms))}.")
     if len(given) == 1:
         return np.hstack([1 - chances, chances])
     total, slack = chances.sum(axis=1), _ROUNDING * len(arms)
@@ -54,6 +59,25 @@ def read_propensity(
             f"{total[wrong][0]:g}. Give one for each of {quoted_list(arms)}."
         )
     return chances / total[:, None]
+
+
+def check_order_is_clear(treatment: Column, arms: Sequence[str], chances: Floats) -> None:
+    """Refuse chances that would mean something else in the order of the file's own codes."""
+    arm_of = {label_key(arm): arm for arm in arms}
+    own = list(
+        dict.fromkeys(
+            filter(
+                None, (arm_of.get(label_key(label)) for label in treatment.value_labels.values())
+            )
+        )
+    )
+    if len(own) == len(arms) and not np.allclose(chances, chances[:, list(map(arms.index, own))]):
+        raise InputError(
+            f"Column {quoted(treatment.name)} stores its arms in the order {quoted_list(own)}, and "
+            f"dcprog's is {quoted_list(arms)}, so it is not clear whose chances --propensity "
+            "gives. A single chance is that of the second arm. State the order, as in "
+            f"--arms {shlex.quote(joined_names(own))}."
+        )
 
 
 def _chances(table: RawTable, typed: str) -> Floats:
@@ -79,6 +103,7 @@ def read_weights(column: Column) -> Floats:
             f"Column {quoted(column.name)} has negative weights: {column.cite(weights < 0)}. "
             "Correct them; a sampling weight is zero or more."
         )
+    point_out_codes(column.name, missing_codes(weights), "read as a weight")
     return weights
 
 
@@ -86,6 +111,7 @@ def read_clusters(column: Column, notes: list[str]) -> Ints:
     """Clusters are numbered from 0. The note quotes no label, which might name a patient."""
     labels = read_labels(column)
     _check_filled(column, labels.missing, "--cluster")
+    point_out_codes(column.name, missing_codes(labels.values()), "read as one cluster")
     if labels.notes:
         notes.append(
             f"Column {quoted(column.name)} spells {counted(len(labels.notes), 'cluster')} in more "

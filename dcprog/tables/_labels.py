@@ -1,8 +1,9 @@
 """Cells to labels, with different spellings of one label brought together."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcprog._types import Bools, Ints
-from dcprog._wording import fold, listed, quoted, quoted_list, tidy
+from dcprog._wording import fold, joined_names, listed, quoted, quoted_list, tidy
+from dcprog.rules.covariates import warn_of_missing_codes
 from dcprog.tables._column import MISSING_WORDS, Column
 
 _TRUTH = {
@@ -86,3 +88,12 @@ def read_labels(column: Column) -> Labels:
     position = {key: code for code, key in enumerate(order)}
     recoded = np.array([position.get(key, -1) for key in keys], dtype=np.intp)
     return Labels(names, recoded[codes], notes)
+
+
+def missing_option(name: str, codes: Iterable[str]) -> str:
+    """The flag that makes these codes missing in this column, as it is typed in a shell."""
+    return "--missing " + shlex.quote(joined_names(f"{name}={code}" for code in codes))
+
+
+def point_out_codes(name: str, codes: dict[str, int], reading: str) -> None:
+    warn_of_missing_codes(name, codes, reading, f"give {missing_option(name, codes)}")

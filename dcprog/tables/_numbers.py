@@ -9,6 +9,7 @@ import pandas as pd
 from dcprog._errors import InputError
 from dcprog._types import Bools, Floats
 from dcprog._wording import FULL_WIDTH, quoted
+from dcprog.rules.covariates import is_code_word
 from dcprog.tables._column import (
     DATE_PATTERN,
     MISSING_WORDS,
@@ -48,7 +49,8 @@ def not_numbers(column: Column, unreadable: Bools, remedy: str = "") -> InputErr
         remedy = " Use one decimal mark throughout, and check --decimal if you gave it."
     return InputError(
         f"Column {quoted(column.name)} should hold numbers, but has {column.cite(unreadable)}. "
-        f"Write a plain number in each such cell, or leave it empty if it is unknown.{remedy}"
+        f"Write a plain number in each such cell, or leave it empty if it is unknown. "
+        f"Name a code for unknown with --missing.{remedy}"
     )
 
 
@@ -86,7 +88,9 @@ def decimal_marks(columns: Iterable[Cells]) -> frozenset[str]:
     marks = set()
     for cells in texts:
         typed = {cell.strip() for cell in cells[:depth] if isinstance(cell, str)}
-        present = [cell for cell in typed if cell.lower() not in MISSING_WORDS]
+        present = [
+            cell for cell in typed if cell.lower() not in MISSING_WORDS and not is_code_word(cell)
+        ]
         fitting = [mark for mark in ".," if all(map(patterns[mark].fullmatch, present))]
         if len(fitting) == 1:
             marks.add(fitting[0])

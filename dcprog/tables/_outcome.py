@@ -17,15 +17,16 @@ from dcprog._wording import (
     quoted,
     quoted_list,
 )
-from dcprog.rules.covariates import is_mark
+from dcprog.rules.covariates import is_mark, missing_codes
 from dcprog.tables._column import Column
-from dcprog.tables._labels import Labels, label_key, read_labels, truth
+from dcprog.tables._labels import Labels, label_key, point_out_codes, read_labels, truth
 from dcprog.tables._numbers import holds_dates, parse_numbers, read_numbers
 from dcprog.tables._reading import summary_rows
 from dcprog.tables._table import RawTable
 
 _NAMES_FOR_CENSORING = ("cnsr", "censored", "iscensored")
 _SAYS_CENSORED = re.compile("(?<!un)(?<!not)[cz]e?ns|csr|alive|living|surviv(?:ed|or)|free|lost")
+_NO_EVENT = re.compile(r"\b(?:alive|living|censor|lost|ltfu|withdr|drop(?:ped)?.?out|no event)")
 
 
 def read_times(column: Column) -> Floats:
@@ -34,11 +35,12 @@ def read_times(column: Column) -> Floats:
     if (times < 0).any():
         raise InputError(
             f"Column {quoted(column.name)} has negative times: {column.cite(times < 0)}. "
-            "Correct them, or leave those cells empty if they are codes for unknown."
+            "Correct them, or name them with --missing if they are codes for unknown."
         )
     known = times[~np.isnan(times)]
     if len(known) and _are_compact_dates(known):
         raise holds_dates(column, ~np.isnan(times))
+    point_out_codes(column.name, missing_codes(known), "read as a time")
     # Follow-up starts near zero. Day counts since 1900 (Excel) or 1960 (SAS, Stata) do not.
     if len(known) >= 10 and max(10_000, 0.6 * known.max()) < known.min() < 60_000:
         warn(
@@ -77,27 +79,69 @@ def read_events(
             raise InputError(
                 f"Column {name} is not coded 0/1, TRUE/FALSE or yes/no: it has "
                 f"{column.cite(other)}. Its values, with their counts, are {labels.tally()}. "
-                "Name those that mean an event with --event-value; all others count as censored."
+                "Name those that mean an event with --event-value, or those that do not with "
+                "--censored-value. Name a code for unknown with --missing."
             )
         return _indicator(column, labels, meanings, "censored", notes), None
 
-    codes = sorted({code for typed in event_values for code in _find_values(column, labels, typed)})
+    codes = sorted(
+        {
+            code
+            for typed in event_values
+            for code in _find_values(column, labels, typed, "--event-value")
+        }
+    )
     chosen = [labels.names[code] for code in codes]
     note = f"In column {name}, {' or '.join(map(quoted, chosen))} is the event"
     note += f"; counted as censored: {others}." if (others := labels.tally(codes)) else "."
     notes += [*labels.notes, note]
+    _point_out_unnamed_codes(column, labels, chosen, "counted as censored")
     is_event = [at in codes for at in range(len(labels.names))]
     return _indicator(column, labels, is_event, "censored", notes), joined_names(chosen)
 
 
-def _find_values(column: Column, labels: Labels, typed: str) -> list[int]:
+def read_other_events(column: Column, censored_values: Sequence[str], notes: list[str]) -> Floats:
+    """1, 0 or NaN, from the values that mean censored. An empty value stands for a blank cell."""
+    column = replace(column, stored=None)
+    labels, name = read_labels(column), quoted(column.name)
+    typed = list(filter(str.strip, censored_values))
+    codes = [
+        code for one in typed for code in _find_values(column, labels, one, "--censored-value")
+    ]
+    chosen = [labels.names[code] for code in codes]
+    event = np.where(labels.missing, np.nan, ~np.isin(labels.codes, codes))
+    if len(typed) < len(censored_values):
+        event[np.strings.strip(column.text()) == ""] = 0
+        chosen.append("")
+    notes += labels.notes
+    notes.append(
+        f"In column {name}, {' or '.join(map(quoted, chosen))} is censored; counted as events: "
+        f"{labels.tally(codes)}."
+    )
+    _point_out_unnamed_codes(column, labels, chosen, "counted as an event")
+    if alive := [x for x in labels.names if x not in chosen and _NO_EVENT.search(fold(x))]:
+        warn(
+            f"In column {name}, {quoted_list(alive)} counts as an event. If it means that none was "
+            "seen, add it to --censored-value."
+        )
+    return event
+
+
+def _point_out_unnamed_codes(
+    column: Column, labels: Labels, named: Sequence[str], reading: str
+) -> None:
+    codes = missing_codes(labels.values())
+    point_out_codes(column.name, {c: n for c, n in codes.items() if c not in named}, reading)
+
+
+def _find_values(column: Column, labels: Labels, typed: str, option: str) -> list[int]:
     """The labels in a comma-separated list. Text that equals a cell is one value, commas or not."""
     whole = fold(typed) in map(fold, column.distinct()[1])
     codes = []
     for value in [typed] if whole else names_in(typed) or [typed]:
         if (code := labels.find(value)) is None:
             raise InputError(
-                f"--event-value {quoted(value)} is not in column {quoted(column.name)}. Its "
+                f"{option} {quoted(value)} is not in column {quoted(column.name)}. Its "
                 f"values, with their counts, are {labels.tally() or 'all missing'}. "
                 "Choose among them."
             )
@@ -125,6 +169,7 @@ def read_censorings(column: Column, notes: list[str]) -> Floats:
             f"Column {name} was given to --censored, so 0 counts as the event and 1 as censored, "
             f"though its name does not say so. If 1 is the event, use --event {name}."
         )
+    _point_out_unnamed_codes(column, labels, (), "counted as censored")
     return 1 - _indicator(column, labels, meanings, "events", notes)
 
 

@@ -1,22 +1,35 @@
 """From a table and the names of its columns to what the estimator takes."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from dcprog import _limits
-from dcprog._errors import InputError
-from dcprog._types import Bools, Floats, Ints
-from dcprog._wording import counted, fold, in_rows, quoted
+from dcprog._errors import InputError, warn
+from dcprog._types import Floats, Ints
+from dcprog._wording import counted, fold, in_rows, quoted, split_setting
 from dcprog.tables._arms import check_arm_sizes, choose_arms
 from dcprog.tables._covariates import Levels, as_frame, read_known, read_new
-from dcprog.tables._dependence import warn_of_clusters, warn_of_late_entry
-from dcprog.tables._design import read_clusters, read_propensity, read_weights, stated_chance
-from dcprog.tables._labels import read_labels
-from dcprog.tables._outcome import read_censorings, read_events, read_times, totals_rows
+from dcprog.tables._dependence import warn_of_late_entry, warn_of_repeats
+from dcprog.tables._design import (
+    check_order_is_clear,
+    read_clusters,
+    read_propensity,
+    read_weights,
+    stated_chance,
+)
+from dcprog.tables._labels import label_key, read_labels
+from dcprog.tables._outcome import (
+    read_censorings,
+    read_events,
+    read_other_events,
+    read_times,
+    totals_rows,
+)
+from dcprog.tables._selection import complete_rows, keep_rows, mark_missing
 from dcprog.tables._table import RawTable
 
 _DESIGN = ("--propensity", "--cluster", "--weights")
@@ -44,6 +57,9 @@ class ColumnRoles:
     adjust: tuple[str, ...] = ()
     cluster: str | None = None
     weights: str | None = None
+    censored_value: tuple[str, ...] = ()  # with `event`: every other value is an event
+    missing: tuple[str, ...] = ()  # each is CODE or COL=CODE
+    where: tuple[str, ...] = ()  # each is COL=VALUE
 
     @property
     def status(self) -> str:
@@ -62,11 +78,24 @@ class TrialFile:
     y: NDArray[Any]  # fields "event" and "time"
     treatment: pd.Categorical  # its categories are the arms, in order
     columns: ColumnRoles  # in the file's spelling, with the arms filled in
-    notes: tuple[str, ...]  # on the trial; those on the file are in RawTable.notes
+    notes: tuple[str, ...]  # what was skipped, merged or assumed, in the file and in the trial
     propensity: Floats | None = None  # (patients, arms); each row adds up to 1
     adjust: pd.DataFrame | None = None  # like X
     groups: Ints | None = None  # each patient's cluster, numbered from 0
     sample_weight: Floats | None = None
+
+    def in_order_of(self, labels: list[str]) -> Self:
+        """With the arms in the order of a rule's `labels`, if they are the same arms."""
+        arms = self.treatment.categories
+        order = arms.map(label_key).get_indexer(list(map(label_key, labels)))
+        if (order < 0).any():
+            return self
+        return replace(
+            self,
+            treatment=self.treatment.reorder_categories(arms[order]),
+            columns=replace(self.columns, arms=tuple(arms[order])),
+            propensity=None if self.propensity is None else self.propensity[:, order],
+        )
 
 
 def read_trial(
@@ -75,6 +104,7 @@ def read_trial(
     *,
     drop_incomplete: bool = False,
     levels: Levels | None = None,
+    ordered: bool | None = None,
 ) -> TrialFile:
     """Read and check the columns of a trial.
 
@@ -86,6 +116,8 @@ def read_trial(
         Leave out the rows that lack a time, a status or a treatment, instead of refusing them.
     levels : mapping, optional
         A fitted rule's covariates, each with its categories or None. X then has those.
+    ordered : bool, optional
+        Whether the user has stated the order of `roles.arms`. By default, if there are any.
 
     Returns
     -------
@@ -93,8 +125,10 @@ def read_trial(
     """
     if levels is not None:
         roles = replace(roles, covariates=tuple(levels))
+    ordered = roles.arms is not None if ordered is None else ordered
     roles = _in_file_spelling(table, roles)
-    notes: list[str] = []
+    table = mark_missing(keep_rows(table, roles.where), roles.missing, roles.names)
+    notes = list(table.notes)
     patients = _without_totals(table, roles, drop_incomplete, notes)
     table, treatment = _in_chosen_arms(patients, roles, notes)
     other_arms = len(table) < len(patients)
@@ -111,16 +145,18 @@ def read_trial(
     if roles.adjust:
         design["adjust"] = as_frame(read("--adjust", roles.adjust))
     if roles.propensity:
-        design["propensity"] = read_propensity(
-            table, roles.propensity, roles.arms or (), other_arms
-        )
+        arms = roles.arms or ()
+        design["propensity"] = read_propensity(table, roles.propensity, arms, other_arms, notes)
+        if not ordered:
+            check_order_is_clear(table.column(roles.treatment), arms, design["propensity"])
     if roles.weights is not None:
         design["sample_weight"] = read_weights(table.column(roles.weights))
-    if roles.cluster is None:
-        taken = (roles.time, roles.status, roles.treatment, *roles.propensity)
-        warn_of_clusters(table, taken, covariates, y["time"], treatment.codes.astype(np.intp))
-    else:
+    if roles.cluster is not None:
         design["groups"] = read_clusters(table.column(roles.cluster), notes)
+    taken = (roles.time, roles.status, roles.treatment, *roles.propensity)
+    warn_of_repeats(
+        table, taken, covariates, y["time"], treatment.codes.astype(np.intp), roles.cluster
+    )
     warn_of_late_entry(table, y["time"], roles.time)
     return TrialFile(as_frame(covariates), y, treatment, roles, tuple(notes), **design)
 
@@ -161,10 +197,12 @@ def _read_outcomes(
     values = (roles.event_value,) if isinstance(roles.event_value, str) else roles.event_value
     if roles.event is None:
         event, event_value = read_censorings(status, notes), None
+    elif roles.censored_value:
+        event, event_value = read_other_events(status, roles.censored_value, notes), None
     else:
         event, event_value = read_events(status, values or (), notes)
-    gaps = {roles.time: time, roles.status: event, roles.treatment: treatment}
-    complete = _complete_rows({name: pd.isna(v) for name, v in gaps.items()}, table, drop, notes)
+    needed = {roles.time: time, roles.status: event, roles.treatment: treatment}
+    complete = complete_rows(table, needed, drop, notes)
     y = np.empty(complete.sum(), dtype=[("event", bool), ("time", np.float64)])
     y["event"], y["time"] = event[complete], time[complete]
     check_arm_sizes(treatment[complete], table.rows[complete])
@@ -172,6 +210,11 @@ def _read_outcomes(
         raise InputError(
             f"Column {quoted(roles.status)} shows no event in the rows used. Check its coding: the "
             "event is 1 with --event, 0 with --censored, or whatever --event-value names."
+        )
+    if roles.where and y["event"].all():
+        warn(
+            "Every row that --where keeps has an event. If it selects patients by their outcome, "
+            "every result is biased: select only by the endpoint, or by baseline columns."
         )
     roles = replace(roles, arms=tuple(treatment.categories), event_value=event_value)
     return table.take(complete), y, treatment[complete], roles
@@ -189,8 +232,17 @@ def _in_file_spelling(table: RawTable, roles: ColumnRoles) -> ColumnRoles:
         raise InputError(
             "Give exactly one of --event (1 means the event happened) and --censored (0 does)."
         )
-    if roles.censored is not None and roles.event_value is not None:
-        raise InputError("--event-value goes with --event. With --censored, 0 is the event.")
+    if sum(map(bool, (roles.censored, roles.event_value, roles.censored_value))) > 1:
+        raise InputError(
+            "--event-value goes with --event, and so does --censored-value: give one of the two. "
+            "With --censored, 0 is the event."
+        )
+    for name, _ in (split_setting(setting, table.names) for setting in roles.where):
+        if fold(name) in (fold(roles.time), fold(roles.status)):
+            raise InputError(
+                f"--where selects by the outcome {quoted(name)}, which would bias every result. "
+                "Select only by the endpoint, or by what was known before treatment."
+            )
     if len(roles.covariates) > _limits.MAX_COVARIATES:
         raise InputError(
             f"--covariates names more than {_limits.MAX_COVARIATES} columns, which is the limit. "
@@ -238,20 +290,3 @@ def _in_file_spelling(table: RawTable, roles: ColumnRoles) -> ColumnRoles:
         adjust=tuple(assign("--adjust", name) for name in roles.adjust),
         categorical=tuple(table.column(name).name for name in roles.categorical),
     )
-
-
-def _complete_rows(gaps: dict[str, Bools], table: RawTable, drop: bool, notes: list[str]) -> Bools:
-    incomplete = np.any(list(gaps.values()), axis=0)
-    where = "; ".join(
-        f"column {quoted(name)} is missing in {in_rows(table.rows[gap])}"
-        for name, gap in gaps.items()
-        if gap.any()
-    )
-    if where and not drop:
-        raise InputError(
-            f"Every patient needs a time, an event status and a treatment, but {where}. "
-            "Fill those cells in, or leave the rows out with --drop-incomplete."
-        )
-    if where:
-        notes.append(f"Left out {counted(int(incomplete.sum()), 'incomplete row')}: {where}.")
-    return ~incomplete

@@ -10,7 +10,7 @@ import pytest
 from dcprog import InputError
 from dcprog.cli._arguments import columns_for_saved
 from dcprog.cli._parser import parse
-from dcprog.tables import Columns
+from dcprog.tables import ColumnRoles
 from tests.cli.conftest import simulate
 
 
@@ -152,7 +152,9 @@ def test_a_saved_rule_knows_its_flags_and_codes(dcprog, fit, trial, save, tmp_pa
 
 
 def test_evaluate_takes_the_saved_design_unless_told_otherwise():
-    source = Columns("t", "a", ("x",), "e", adjust=("z",), categorical=("x", "z"), cluster="site")
+    source = ColumnRoles(
+        "t", "a", ("x",), "e", adjust=("z",), categorical=("x", "z"), cluster="site"
+    )
     encoder = SimpleNamespace(covariates=[SimpleNamespace(name="x", levels=None)])
 
     def columns(flags, *propensity):
@@ -165,6 +167,6 @@ def test_evaluate_takes_the_saved_design_unless_told_otherwise():
     assert columns([], "p", "q", "r").propensity == ("p", "q", "r")
     plain = columns(["--cluster", "", "--adjust", "", "--weights", "w"])
     assert plain == replace(expected, cluster=None, adjust=(), categorical=(), weights="w")
-    for flags in ("--arms A,B", "--arms A,B,X", "--arms A,B,C --propensity .2,.3,.5"):
+    for flags in ("--arms A,B", "--arms A,B,X"):
         with pytest.raises(InputError, match="in the order 'B', 'C', 'A'"):
             columns(flags.split())

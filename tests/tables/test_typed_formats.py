@@ -167,6 +167,68 @@ def test_r_data(name):
     assert any("Skipped 'surv'" in note for note in table.notes)
 
 
+def test_r_recipes_declared_codes_and_other_objects():
+    pytest.importorskip("rdata")
+    assert {column.name: column.text().tolist() for column in read_table(DATA / "awkward.rda")} == {
+        "down": ["3", "2", "1"],
+        "sorted": ["0.5", "1.5", "2.5"],
+        "text": ["1", "", "100000"],
+        "counted": ["7", "", "9"],
+        "arm": ["Active", "", "Placebo"],
+        "days": ["5", "", "7"],
+        "ecog": ["Restricted", "", ""],
+        "sex": ["Male", "Female", ""],
+    }
+    assert list(read_table(DATA / "awkward.rda").column("arm").value_labels) == [
+        "Placebo",
+        "Active",
+    ]
+
+
+def test_a_long_r_vector_is_refused_before_it_is_read(tmp_path):
+    """The file ends after the column's length, so reading the column would fail otherwise."""
+    pytest.importorskip("rdata")
+    numbers = np.array([2, 0x40500, 0x20300, 19, 1, 16, 5_000_001], ">i4")
+    (tmp_path / "t.rds").write_bytes(gzip.compress(b"X\n" + numbers.tobytes()))
+    with pytest.raises(InputError, match="more than 5,000,000 rows"):
+        read_table(tmp_path / "t.rds")
+
+
+@pytest.mark.parametrize("kept", [0.3, 0.6, 0.99])
+def test_an_r_file_that_is_cut_short_is_refused(tmp_path, kept):
+    pytest.importorskip("rdata")
+    whole = gzip.decompress((DATA / "trial.rds").read_bytes())
+    (tmp_path / "t.rds").write_bytes(whole[: int(kept * len(whole))])
+    with pytest.raises(InputError, match="cut short|damaged"):
+        read_table(tmp_path / "t.rds")
+
+
+@pytest.mark.parametrize("name", ["118.dta", "t.sav", "t.parquet"])
+def test_chances_need_an_order_where_the_file_has_its_own(tmp_path, name):
+    frame, labels = TRIAL.assign(ps=[0.3] * 30 + [0.8] * 30), {0: "Placebo", 1: "Active"}
+    frame["arm"], options = np.repeat([0, 1], 30), {}
+    if "parquet" in name:
+        frame["arm"] = pd.Categorical.from_codes(frame["arm"], list(labels.values()))
+    else:
+        options = {"value_labels" if "dta" in name else "variable_value_labels": {"arm": labels}}
+    path = write(frame, tmp_path / name, **options)
+    with pytest.raises(InputError, match="--arms Placebo,Active"):
+        read(path, "region", propensity=("ps",))
+    trial = read(path, "region", propensity=("ps",), arms=("Placebo", "Active"))
+    assert trial.propensity[:, 1].tolist() == frame["ps"].tolist()
+    assert "'ps' is the chance of arm 'Active'" in trial.notes[-1]
+    assert read(path, "region", propensity=("0.5",)).columns.arms == ("Active", "Placebo")
+
+
+def test_a_labelled_value_is_found_by_its_label_or_else_its_code(tmp_path):
+    frame = TRIAL.assign(kg=[70, 999, 80] * 20, ecog=[1, 2] * 30)
+    labels = {"kg": {999: "Not weighed"}, "ecog": {1: "0", 2: "1"}}
+    path = write(frame, tmp_path / "t.sav", variable_value_labels=labels)
+    for code in ("999", "kg=not weighed"):
+        trial = read(path, "kg", missing=(code,), where=("ecog=1",))
+        np.testing.assert_array_equal(trial.X["kg"], frame["kg"].replace(999, np.nan)[1::2])
+
+
 def test_an_rda_file_with_two_tables():
     pytest.importorskip("rdata")
     with pytest.raises(InputError, match="'trial', 'visits'.*--sheet"):

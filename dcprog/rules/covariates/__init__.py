@@ -9,9 +9,15 @@ from dcprog.rules.covariates._checks import (
 )
 from dcprog.rules.covariates._dependence import (
     SCREENED_ROWS,
+    columns_within_patients,
     warn_of_dependence,
     warn_of_dependent_rows,
 )
 from dcprog.rules.covariates._encoding import Covariate, Encoder
 from dcprog.rules.covariates._fingerprint import fingerprint, shares_patients
 from dcprog.rules.covariates._flags import BLANK, flag_level, flag_note, is_mark
+from dcprog.rules.covariates._missing_codes import (
+    is_code_word,
+    missing_codes,
+    warn_of_missing_codes,
+)

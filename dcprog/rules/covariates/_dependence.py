@@ -50,10 +50,7 @@ def warn_of_dependence(
     No value is quoted, because warnings go into the report.
     """
     time, arm = time[:SCREENED_ROWS], arm[:SCREENED_ROWS]
-    baseline = {
-        name: pd.factorize(values[:SCREENED_ROWS], use_na_sentinel=False)[0]
-        for name, values in islice(covariates.items(), _COVARIATES)
-    }
+    baseline = _baseline(covariates)
     remedy = (
         "Every row counts as a separate patient, so the intervals are too narrow. Keep one row for "
         f"each patient and one endpoint, or give the patient's column with {option}."
@@ -83,6 +80,35 @@ def warn_of_dependence(
                 f"chance. {remedy}"
             )
             return
+
+
+def columns_within_patients(
+    keys: Sequence[tuple[str, Ints]], covariates: Mapping[str, Any], arm: Ints
+) -> list[str]:
+    """The `keys` that tell a patient's rows apart, as the endpoint does in a long table."""
+    arm, baseline = arm[:SCREENED_ROWS], _baseline(covariates)
+    for name, patient in keys:
+        if _repeats_patients(name, patient, baseline, arm):
+            rows = patient >= 0
+            units = _crossed(patient[rows], arm[rows])  # rows in different arms are no repeats
+            repeats, most = len(units) - units.max() - 1, np.bincount(units).max()
+            found = [
+                other
+                for other, codes in keys
+                if repeats >= 10
+                and codes.max() < 2 * most
+                and _crossed(units, codes[rows] + 1).max() - units.max() >= _NEARLY_ALL * repeats
+            ]
+            if found:
+                return found
+    return []
+
+
+def _baseline(covariates: Mapping[str, Any]) -> dict[str, Ints]:
+    return {
+        name: pd.factorize(values[:SCREENED_ROWS], use_na_sentinel=False)[0]
+        for name, values in islice(covariates.items(), _COVARIATES)
+    }
 
 
 def _repeats_patients(name: str, groups: Ints, baseline: Mapping[str, Ints], arm: Ints) -> bool:

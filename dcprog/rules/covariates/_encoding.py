@@ -1,6 +1,7 @@
 """From the user's covariates to numbers: categories, missing values and scales."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -12,9 +13,10 @@ from scipy import sparse
 
 from dcprog._errors import InputError, warn
 from dcprog._frames import as_pandas
-from dcprog._limits import MAX_CATEGORIES, MAX_COVARIATES
+from dcprog._limits import MAX_CATEGORIES, MAX_COVARIATES, MAX_FEATURE_CELLS, MAX_ROWS
 from dcprog._types import Floats
 from dcprog.rules.covariates._flags import BLANK, flag_level, flag_note, is_mark
+from dcprog.rules.covariates._missing_codes import without_codes
 from dcprog.survival import describe_rows
 
 
@@ -75,9 +77,9 @@ class Encoder:
         """
         frame, named = as_table(X)
         widest, most_levels = max_columns or MAX_COVARIATES, max_columns or MAX_CATEGORIES
-        _check_width(frame.shape[1], widest)
+        _check_size(len(frame), frame.shape[1], widest)
         covariates = tuple(_infer_covariate(name, frame[name], most_levels) for name in frame)
-        _check_width(sum(len(covariate.columns) for covariate in covariates), widest)
+        _check_size(len(frame), sum(len(covariate.columns) for covariate in covariates), widest)
         raw = _encode(covariates, frame)
         low, high = raw.min(axis=0), raw.max(axis=0)
         # Indicators are scaled by their range: a standard deviation would inflate the rare ones.
@@ -86,10 +88,11 @@ class Encoder:
         centre = np.where(low == high, low, raw.mean(axis=0))
         return cls(covariates, named, centre, np.where(scale > 0, scale, 1.0)), raw
 
-    def encode(self, X: Any, only: list[str] | None = None) -> Floats:
+    def encode(self, X: Any, only: list[str] | None = None, missing: Sequence[str] = ()) -> Floats:
         """Columns are matched by name if both sides have names, and otherwise by position.
 
-        Covariates outside `only` are not read, and stand at their centres.
+        Covariates outside `only` are not read, and stand at their centres. `missing` holds
+        codes for unknown, as --missing does.
         """
         frame, named = as_table(X)
         names = [covariate.name for covariate in self.covariates]
@@ -108,6 +111,7 @@ class Encoder:
                 f"X has {frame.shape[1]} columns, but the rule was fitted with {len(names)}. "
                 "Give the same covariates in the same order."
             )
+        frame = without_codes(frame, missing)
         read = np.array([name in wanted for name in names])
         if read.all():
             return _encode(self.covariates, frame)
@@ -117,7 +121,8 @@ class Encoder:
         return raw
 
     def standardise(self, raw: Floats) -> Floats:
-        return (raw - self.centre) / self.scale
+        centred = raw - self.centre
+        return np.divide(centred, self.scale, out=centred)  # in place: it may be 800 MB
 
     @property
     def columns(self) -> list[str]:
@@ -169,13 +174,19 @@ def as_table(X: Any) -> tuple[pd.DataFrame, bool]:
     return X.set_axis(names, axis=1), named
 
 
-def _check_width(width: int, limit: int) -> None:
+def _check_size(rows: int, width: int, limit: int) -> None:
     if width == 0:
         raise InputError("There are no covariates that vary. A rule needs at least one.")
     if width > limit:
         raise InputError(
             f"There are {width} covariate columns, with categories expanded, and the limit is "
             f"{limit}. Choose fewer covariates, or merge categories."
+        )
+    if rows > MAX_ROWS or rows * width > MAX_FEATURE_CELLS:
+        raise InputError(
+            f"{rows:,} patients × {width} covariate columns, with categories expanded, is past the "
+            f"limit of {MAX_ROWS:,} patients or {MAX_FEATURE_CELLS:,} in all. Fit a random sample, "
+            "use fewer covariates, or merge categories."
         )
 
 

@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 from dcprog._errors import InputError
@@ -46,8 +47,9 @@ _UNSUPPORTED = {
 
 
 def read_any_format(source: Source) -> RawTable:
-    kind = _format(source)
-    source.stream.seek(0)
+    kind, stream = _format(source)
+    stream.seek(0)
+    source = replace(source, stream=stream)
     if source.sheet is not None and kind not in ("xlsx", "R data"):
         raise InputError(f"--sheet is for Excel workbooks, and {source} is not one. Leave it out.")
     if kind == "text":
@@ -63,7 +65,8 @@ def read_any_format(source: Source) -> RawTable:
         ) from error
 
 
-def _format(source: Source) -> str:
+def _format(source: Source) -> tuple[str, BinaryIO]:
+    """The format's name, and the file's content. Only R's files may be compressed."""
     stream = source.stream
     start = stream.read(32)
     for signature, what in _UNSUPPORTED.items():
@@ -72,8 +75,9 @@ def _format(source: Source) -> str:
     for signature, unpacked in _COMPRESSED.items():
         if re.match(signature, start):
             stream.seek(0)
-            with suppress(OSError, EOFError, zlib.error, lzma.LZMAError), unpacked(stream) as file:
-                if re.match(_FORMATS["R data"][0], file.read(32)):
-                    return "R data"
+            with suppress(OSError, EOFError, zlib.error, lzma.LZMAError):
+                if re.match(_FORMATS["R data"][0], (file := unpacked(stream)).read(32)):
+                    return "R data", file
             raise InputError(f"{source} is compressed. Unpack it first.")
-    return next((kind for kind, (mark, _) in _FORMATS.items() if re.match(mark, start)), "text")
+    kinds = (kind for kind, (mark, _) in _FORMATS.items() if re.match(mark, start))
+    return next(kinds, "text"), stream

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dcprog._limits import MAX_CATEGORIES
 from dcprog._wording import counted, quoted, quoted_list
-from dcprog.tables._column import TEXT, Cells, Column, Stored
+from dcprog.tables._column import TEXT, Cells, Column, Notation, Stored, as_text
 from dcprog.tables._table import RawTable
 from dcprog.tables.formats._encoding import choose_encoding
 from dcprog.tables.formats._source import Source
@@ -50,7 +51,7 @@ def typed_table(
     source: Source, frame: pd.DataFrame, labels: ValueLabels, notes: tuple[str, ...] = ()
 ) -> RawTable:
     """Value labels replace their codes. A column is categorical if all its codes have one."""
-    replaced = []
+    replaced = {}
     for name, codes in labels.items():
         column = frame[name].astype(object)
         present = column.dropna().unique()
@@ -58,11 +59,13 @@ def typed_table(
         if not used:
             continue
         text = column.map(used)
+        order = sorted(present if len(present) <= MAX_CATEGORIES else used)
+        texts = as_text(np.array(list(map(_cell, order)), object))
+        replaced[name] = {key: used.get(code, key) for code, key in zip(order, texts, strict=True)}
         if len(used) == len(present):
             frame[name] = text.astype("category")
         else:
             frame[name] = text.astype(object).where(text.notna(), _cells(frame[name]))
-        replaced.append(name)
         if shared := [label for label, n in pd.Series(used).value_counts().items() if n > 1]:
             notes += (
                 f"In column {quoted(name)}, codes that share a label were read as one value: "
@@ -71,7 +74,12 @@ def typed_table(
     if replaced:
         notes += (f"Value labels stand for the codes in {quoted_list(replaced)}.",)
     rows = np.arange(1, len(frame) + 1)
-    columns = [Column(str(name), _cells(c), rows, stored=_stored(c)) for name, c in frame.items()]
+    columns = []
+    for name, column in frame.items():
+        stored = _stored(column)
+        levels = map(str, column.cat.categories) if stored == "labels" else ()
+        value_labels = replaced.get(name) or {level: level for level in levels}
+        columns.append(Column(str(name), _cells(column), rows, Notation(), stored, value_labels))
     return RawTable(source.name, columns, notes)
 
 

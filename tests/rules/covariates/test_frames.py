@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dcprog import DCProgWarning, InputError
-from dcprog.rules.covariates import Encoder
+from dcprog.rules.covariates import Covariate, Encoder
 from tests.trials import quick_rule, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::dcprog.DCProgWarning")
@@ -115,3 +115,28 @@ def test_pandas_other_dtypes_give_the_same_rule(backend):
         for table in (frame, frame.convert_dtypes(dtype_backend=backend))
     ]
     assert np.array_equal(rules[0].coef_, rules[1].coef_)
+
+
+def test_arrow_backed_categories_are_not_numbers():
+    pa = pytest.importorskip("pyarrow")
+    frame = pd.DataFrame({"stage": pd.Categorical([1, 2, 30] * 4), "kg": np.arange(12.0)})
+    backed = pa.table(frame).to_pandas(types_mapper=pd.ArrowDtype).set_axis(range(12, 0, -1))
+    np.testing.assert_array_equal(Encoder.fit(backed)[1], Encoder.fit(frame)[1])
+    ordered = pd.Series(pd.Categorical(LABELS, ["placebo", "drug"], ordered=True))
+    for arm in (pa.array(ordered), pd.Series(pd.arrays.ArrowExtensionArray(pa.array(ordered)))):
+        assert quick_rule().fit(X, Y, treatment=arm).classes_.tolist() == ["placebo", "drug"]
+
+
+@pytest.mark.parametrize("name", [None, "patient"])
+@pytest.mark.parametrize("make", ["Table", "RecordBatch"])
+def test_a_pandas_index_in_an_arrow_table_is_no_covariate(name, make):
+    frame = pd.DataFrame({"kg": [70.0, 60, 80]}, index=pd.Index([5, 2, 9], name=name))
+    table = getattr(pytest.importorskip("pyarrow"), make).from_pandas(frame)
+    assert Encoder.fit(table)[0].columns == ["kg"]
+
+
+def test_the_limit_on_cells_comes_before_the_encoding(monkeypatch):
+    monkeypatch.setattr(Covariate, "encode", None)
+    levels = pd.Categorical.from_codes(np.arange(230_000) % 50, [f"L{k}" for k in range(50)])
+    with pytest.raises(InputError, match="230,000 patients × 500 covariate columns"):
+        Encoder.fit(pd.DataFrame(dict.fromkeys("abcdefghij", levels)))

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sksurv import datasets
+
+from dcprog.rules.covariates import missing_codes
+from tests.trials import outside_file
+
+RNG = np.random.default_rng(0)
+AGE, DAYS = RNG.integers(18, 90, 400), np.ceil(RNG.exponential(1200, 400))
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        (AGE, {"999": 1}),
+        (AGE, {"998": 1, "999": 12}),
+        (AGE, {"-9": 1, "888": 2, "999.9": 1}),
+        (AGE, {"99": 15}),
+        (AGE, {"-1": 4}),
+        (DAYS, {"9999": 40}),
+        (DAYS[DAYS != 999], {"999": 20}),
+        (RNG.poisson(4, 400) * RNG.integers(0, 3, 400), {"-1": 9}),
+        (np.resize([0, 1, 2], 90), {"9": 4}),
+        (np.resize([1, 2, 3, 4, 5], 90), {"8": 3, "9": 10}),
+        (np.resize(["1", "2"], 90), {"-9": 4, "?": 2}),
+        (np.resize(["I", "II"], 90), {"-9": 4, "[Not Available]": 2, "UNK": 1, "'--": 1}),
+    ],
+)
+def test_codes_are_found_and_counted(values, codes):
+    added = np.repeat(list(codes), list(codes.values()))
+    added = added if values.dtype.kind == "U" else added.astype(float)
+    assert missing_codes(np.append(values, added)) == codes
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [-1, 0, 1],
+        [-1, 1],
+        range(10),
+        [0, 3, 6, 9],
+        [90, 94, 96, 97, 98, 98, 99],
+        ["+", "-"],
+        ["EU", "NA"],
+        ["None", "dead - unknown cause"],
+    ],
+)
+def test_true_values_are_not(values):
+    assert not missing_codes(np.resize(list(values), 300))
+
+
+@pytest.mark.parametrize("name", ["gbsg2", "whas500", "veterans_lung_cancer", "aids", "ACTG175"])
+def test_clean_trials_have_none(name):
+    if name == "ACTG175":
+        table = pd.read_csv(outside_file("data/ACTG175.txt"), sep=" ")
+    else:
+        X, y = getattr(datasets, f"load_{name}")()
+        table = X.assign(time=y[y.dtype.names[1]])
+    assert not any(missing_codes(column) for _, column in table.items())
