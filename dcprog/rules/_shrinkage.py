@@ -6,7 +6,6 @@ So it learns from m + κ(Γ − m), where κ is the evidence that the model has 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations
 from numbers import Real
 from typing import Any
 
@@ -142,8 +141,8 @@ def _evidence(trial: Trial, missed: Floats, features: Floats) -> float:
     """The posterior share of signal in the strongest trend of Γ − m between two arms."""
     features = np.insert(features - trial.weights @ features / len(trial), 0, 1.0, axis=1)
     scores = []
-    for first, second in combinations(missed.T, 2):
-        terms = trial.cluster_sums((first - second)[:, None] * features)
+    for contrast in trial.contrasts.compared:
+        terms = trial.cluster_sums((missed @ contrast)[:, None] * features)
         scores.append(terms.sum(axis=0) ** 2 / np.einsum("ij,ij->j", terms, terms).clip(1e-300))
     return share_of_signal(np.concatenate(scores))
 

@@ -10,6 +10,7 @@ import pandas as pd
 from dcprog._errors import InputError, check_positive, warn
 from dcprog._limits import MAX_ARMS, MIN_PER_ARM
 from dcprog._types import Bools, Floats, Ints
+from dcprog.survival._contrasts import ArmContrasts
 
 _BY_PATIENT = (
     *("covariates", "time", "event", "arm"),
@@ -38,6 +39,10 @@ class Trial:
     @property
     def n_arms(self) -> int:
         return len(self.labels)
+
+    @property
+    def contrasts(self) -> ArmContrasts:
+        return ArmContrasts.unordered(self.n_arms)
 
     @property
     def weights(self) -> Floats:

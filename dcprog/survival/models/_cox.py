@@ -12,9 +12,9 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import helmert
 
 from dcprog._types import Floats, Ints
+from dcprog.survival._contrasts import ArmContrasts
 from dcprog.survival._grid import Process
 from dcprog.survival._trial import Trial
 
@@ -28,15 +28,16 @@ _MAX_LOG_RISK = 30.0
 class Cox:
     coefficients: Floats
     baseline: Floats  # cumulative hazard through each cell
-    n_arms: int
+    arms: ArmContrasts
 
     @classmethod
     def fit(cls, trial: Trial, process: Process) -> Self:
         """Main effects and interactions each get the ridge that maximises the evidence."""
-        likelihood = PartialLikelihood(design(trial.predictors, trial.arm, trial.n_arms), process)
+        arms = trial.contrasts
+        likelihood = PartialLikelihood(design(trial.predictors, trial.arm, arms), process)
         width, first = trial.predictors.shape[1], trial.n_arms - 1
         groups = (slice(first, first + width), slice(first + width, None))
-        ridge = np.repeat([_ARM_RIDGE, 10.0], [first, trial.n_arms * width])
+        ridge = np.repeat([_ARM_RIDGE, 10.0], [first, (1 + len(arms.interacting)) * width])
         coefficients = np.zeros(len(ridge))
         for _ in range(_RIDGE_ROUNDS):
             coefficients, information = likelihood.maximise(ridge, coefficients)
@@ -48,21 +49,16 @@ class Cox:
                 ridge[group] = np.clip(determined[group].sum() / (length + 1e-12), *_RIDGE_RANGE)
             if np.allclose(ridge, used, rtol=0.2):
                 break
-        return cls(coefficients, likelihood.baseline(coefficients), trial.n_arms)
+        return cls(coefficients, likelihood.baseline(coefficients), arms)
 
     def curves(self, covariates: Floats, arm: Ints) -> Floats:
-        risk = risk_of(design(covariates, arm, self.n_arms) @ self.coefficients)
+        risk = risk_of(design(covariates, arm, self.arms) @ self.coefficients)
         return np.exp(np.outer(-risk, self.baseline))
 
 
-def arm_contrasts(n_arms: int) -> Floats:
-    """(arms, arms − 1), with any two arms a unit apart, so that a ridge favours none."""
-    return -helmert(n_arms).T / np.sqrt(2)
-
-
-def design(covariates: Floats, arm: Ints, n_arms: int) -> Floats:
-    sides = arm_contrasts(n_arms)[arm]
-    return np.hstack([sides, covariates, *(side[:, None] * covariates for side in sides.T)])
+def design(covariates: Floats, arm: Ints, arms: ArmContrasts) -> Floats:
+    products = (side[arm, None] * covariates for side in arms.interacting)
+    return np.hstack([arms.main.T[arm], covariates, *products])
 
 
 class PartialLikelihood:

@@ -38,7 +38,7 @@ class Hazard:
         likelihood = _Likelihood(trial, process)
         candidates = Candidates(trial.predictors)
         columns = candidates.initial()
-        posterior = Posterior(likelihood.starts, trial.n_arms, columns)
+        posterior = Posterior(likelihood.starts, trial.contrasts, columns)
         for search in range(_SEARCHES + 1):
             design = columns.transform(trial.predictors)
             expected = likelihood.maximise(design, posterior)

@@ -15,14 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcprog._types import Floats
+from dcprog.survival._contrasts import ArmContrasts
 from dcprog.survival.models._basis import Basis, Term
-from dcprog.survival.models._cox import arm_contrasts
 
 _LEVEL_SD, _ARM_SD = 3.0, 0.6
 _EARLY_UNTIL = (0.15, 0.3, 0.5)  # shares of the events
 _EARLY_SHARE = 0.4  # of the prior on interactions
 _SIDE_SHARE = 0.6
-_ONE_ARM_SHARE = 0.6
 _SINGLE_SDS = np.array([0.2, 0.4, 0.8, 1.6])
 _SINGLE_SHARES = np.array([0.3, 0.4, 0.25, 0.05])
 _MAX_SINGLES, _FIRST_SINGLE, _ONE_MORE = 12, 0.8, 0.7  # the chances that there is one, and another
@@ -52,20 +51,19 @@ class _Reduced:
 
 
 class Posterior:
-    def __init__(self, starts: Floats, n_arms: int, columns: Basis) -> None:
+    def __init__(self, starts: Floats, arms: ArmContrasts, columns: Basis) -> None:
         """`starts` is the share of the events that come before each interval."""
+        n_arms = arms.main.shape[1]
         self.shape = len(starts), n_arms
         widths = np.diff(starts, append=1.0)
         middles = starts + widths / 2
         early = [np.clip((until - starts) / widths, 0, 1) for until in _EARLY_UNTIL]
         times = np.array([np.ones(len(starts)), *early, 1.5 - 2.5 * np.sqrt(middles)])
-        self.contrasts = np.kron(times[0], arm_contrasts(n_arms).T)
-        centred = (np.eye(n_arms) - 1 / n_arms)[: n_arms if n_arms > 2 else 1]
-        arms = np.vstack([np.ones(n_arms), np.eye(n_arms), centred])
-        self.patterns = np.kron(times, arms)
+        self.contrasts = np.kron(times[0], arms.main)
+        self.interacting = np.kron(times[0], arms.interacting)
+        self.patterns = np.kron(times, np.vstack([np.ones(n_arms), arms.patterns]))
         self.time_prior = np.append(1 - _EARLY_SHARE, np.full(4, _EARLY_SHARE / 4))
-        shares = [0, _ONE_ARM_SHARE / n_arms, (1 - _ONE_ARM_SHARE) / len(centred)]
-        self.arm_prior = np.repeat(shares, [1, n_arms, len(centred)])
+        self.arm_prior = np.append(0, arms.shares)
         self.mean = np.zeros((*self.shape, 0))
         self.parts = np.zeros((_MAX_SINGLES + 1, len(starts) * n_arms, 0))  # the dense one is last
         self.main_variance = np.zeros(0)
@@ -155,7 +153,7 @@ class Posterior:
         return self.patterns.T @ effect.reshape(len(self.patterns), -1), odds.sum() / total
 
     def _dense(self, left: Floats, reduced: _Reduced) -> Floats:
-        contrasts, columns = self.contrasts, self.linear
+        contrasts, columns = self.interacting, self.linear
         own = reduced.information[:, columns][:, :, columns]
         pairs = contrasts[:, None] * contrasts
         size = len(contrasts) * len(columns)

@@ -11,6 +11,7 @@ from scipy.stats import multivariate_normal
 from sklearn.linear_model import PoissonRegressor
 from sksurv.util import Surv
 
+from dcprog.survival._contrasts import ArmContrasts
 from dcprog.survival._grid import Grid
 from dcprog.survival._trial import make_trial
 from dcprog.survival.models import _posterior
@@ -86,7 +87,8 @@ def test_it_is_sceptical_of_interactions_with_noise():
 def test_each_part_of_the_posterior_is_the_normal_mixtures(part, arms, monkeypatch):
     rng = np.random.default_rng(0)
     columns = Candidates(rng.standard_normal((50, 2))).initial()
-    posterior, width = _posterior.Posterior(np.array([0, 0.3]), arms, columns), len(columns.kind)
+    posterior = _posterior.Posterior(np.array([0, 0.3]), ArmContrasts.unordered(arms), columns)
+    width = len(columns.kind)
     roots = rng.standard_normal((2, arms, width, 30))
     information = roots @ roots.swapaxes(2, 3)
     estimate = 0.2 * rng.standard_normal((2, arms, width))
@@ -142,7 +144,7 @@ def test_endings_that_the_model_thinks_impossible_do_not_run_it_away():
     columns = Candidates(X).initial()
     design, fits = columns.transform(X), []
     for start in (0.0, -12.0):
-        posterior = _posterior.Posterior(likelihood.starts, 2, columns)
+        posterior = _posterior.Posterior(likelihood.starts, ArmContrasts.unordered(2), columns)
         posterior.mean[-1, 1, 0] = start  # one arm's level in the last interval
         likelihood.maximise(design, posterior)
         fits.append(likelihood.maximise(design, posterior))
