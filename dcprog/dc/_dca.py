@@ -44,10 +44,10 @@ class DCA(Settings):
         For a treatment rule: how the sample grows. "auto" is geometric from 1,000 patients on.
     solver : {"clarabel", "newton"}, default "clarabel"
         What solves each subproblem. "newton" is for treatment rules only.
-    rho : float or None, default 1000
+    rho : float or None, default None
         ρ of the proximal term. With None, a treatment rule takes 1000, and a `DCProgram` takes
-        steps that are fitted to its scale and lengthened by a line search. With a number other than
-        the default, it takes the textbook's steps.
+        steps that are fitted to its scale and lengthened by a line search. With a number, it takes
+        the textbook's steps.
     epsilon : float, default 1e-5
         Pieces within ε of the lowest are active.
     n_starts : int, default 5

@@ -16,7 +16,7 @@ class Settings:
     split: str = "tight"
     schedule: str = "auto"
     solver: str = "clarabel"
-    rho: float | None = _DEFAULT_RHO
+    rho: float | None = None
     epsilon: float = 1e-5
     n_starts: int = 5
     tol: float = 1e-6

@@ -1,13 +1,10 @@
-"""The general solver is loaded only for a DCProgram, and the docstrings' examples run."""
+"""The general solver is loaded only for a DCProgram."""
 
 import doctest
 import subprocess
 import sys
-from importlib import import_module
 
-import matplotlib
-import matplotlib.pyplot as plt
-import pytest
+from dcprog.dc import _certificate
 
 _WITH_ANOTHER_CVXPY = """
 import sys, cvxpy as cp, numpy as np
@@ -29,11 +26,6 @@ def test_a_change_inside_cvxpy_spares_treatment_rules_and_is_explained():
     assert done.stderr.splitlines()[-1].startswith(b"ImportError: DCProgram cannot use CVXPY")
 
 
-@pytest.mark.parametrize(
-    "name", ["dc._dca", "dc._result", "dc._certificate", "dc.general._statement", "plots.dc._plots"]
-)
-def test_the_examples_in_docstrings(name):
-    matplotlib.use("Agg")
-    failed, attempted = doctest.testmod(import_module(f"dcprog.{name}"))
-    plt.close("all")
+def test_the_example_of_a_certificate():  # the class is not exported, so no other test runs it
+    failed, attempted = doctest.testmod(_certificate)
     assert attempted and not failed

@@ -135,7 +135,7 @@ def test_scikit_learn_reaches_the_settings():
     optimizer = DCA(solver="newton")
     result, rule = optimizer.solve(random_program(0)), TreatmentRule(optimizer=optimizer)
     copy = clone(rule).set_params(optimizer__rho=5.0)
-    assert (copy.optimizer, rule.optimizer.rho) == (DCA(solver="newton", rho=5.0), 1000)
+    assert (copy.optimizer, rule.optimizer.rho) == (DCA(solver="newton", rho=5.0), None)
     assert rule.set_params(optimizer__tol=0.1).get_params()["optimizer__tol"] == 0.1
     assert (result.settings.tol, result.settings.rho) == (1e-6, 1000)
     for bad, words in [({"rho": -1, "tol": 1}, "rho must be"), ({"roh": 1}, "'rho'.*got 'roh'")]:

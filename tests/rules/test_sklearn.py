@@ -90,6 +90,7 @@ def test_a_nested_setting_changes_nothing_that_is_shared_or_fitted(tmp_path):
     rule.set_params(optimizer__rho=5).save(tmp_path / "after.json")
     assert (shared.rho, rule.optimizer) == (DCA().rho, DCA(solver="newton", rho=5))
     assert (tmp_path / "before.json").read_text() == (tmp_path / "after.json").read_text()
+    assert '"rho": 1000.0' in (tmp_path / "after.json").read_text()
     assert rule.set_params(optimizer=None, optimizer__tol=0.1).optimizer == DCA(tol=0.1)
 
 

@@ -28,7 +28,7 @@ QUICK = {
     "censoring_model": "km",
     "outcome_model": "km",
     "propensity_model": "constant",
-    "optimizer": DCA(solver="newton", n_starts=1),
+    "optimizer": DCA(solver="newton", n_starts=1, rho=500),
 }
 
 

@@ -44,7 +44,7 @@ class Stepper:
             Penalties(program, start, level),
         )
         # The textbook's steps have the user's ρ, in the user's units, and are not lengthened.
-        self.textbook = settings.plain or settings.rho not in (None, Settings.rho)
+        self.textbook = settings.plain or settings.rho is not None
         self.stiffness = 1e-4  # 1/ρ otherwise, in the frame's units
         self.careful, self.subproblems = self.textbook, 0
         self.look(start, 1.0)

@@ -135,6 +135,7 @@ class TreatmentRule(Rule):
         optimizer = DCA() if self.optimizer is None else self.optimizer
         if not isinstance(optimizer, DCA):
             raise InputError(f"optimizer must be a dcprog.dc.DCA(...); got {optimizer!r}.")
+        optimizer = optimizer.resolved()
         learner = LinearLearner(
             self.kernel, self.penalty, self.delta, optimizer, seed, self.max_covariates
         )

@@ -50,6 +50,10 @@ class TestTheSteps:
         DCA(rho=1e8).solve(program, start=0.3)
         assert x.value == pytest.approx(1, abs=1e-5)
 
+    def test_every_number_for_rho_gives_the_textbooks_steps(self, x):
+        result = DCA(rho=1000).solve(DCProgram(x**2, x**2 / 2), start=1)
+        assert result.history[0].point == pytest.approx([1.001 / 2.001])
+
     def test_the_objective_never_rises(self, v):
         program = DCProgram(cp.sum(v**4), [cp.sum_squares(v - 1), 3 * cp.log_sum_exp(-v)])
         history = DCA(epsilon=1).solve(program, start=[-0.2, 0.1, 0]).history
