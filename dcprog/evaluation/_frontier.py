@@ -51,6 +51,7 @@ def frontier(
     >>> table["share:surgery"].round(1).tolist()
     [0.6, 1.0, 0.0, 1.0]
     """
+    config_of(rule).require_one_decision("The frontier")
     criteria = blends(config_of(rule).criterion, mean_weights)
     return frontier_table(prepare_again(rule, Patients(X, y, **design)), criteria)
 

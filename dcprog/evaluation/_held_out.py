@@ -15,13 +15,13 @@ from dcprog.dc import Status
 from dcprog.evaluation._values import value_table
 from dcprog.evaluation._words import verdict
 from dcprog.rules import (
+    Comparison,
     Decision,
     Patients,
     PreparedTrial,
     Rule,
     config_of,
     fitted_of,
-    learn_from,
     new_trial,
     prepare_new_trial,
     prepare_trial,
@@ -44,8 +44,13 @@ _MIN_FOR_INTERVALS = 10  # events in each arm
 @dataclass(frozen=True, eq=False)
 class FoldRules:
     decisions: tuple[Decision, ...]  # for each fold, a rule that has not seen it
-    votes: Ints  # (folds, patients): the arms that they recommend
+    compared: Comparison
     arms: Ints  # each patient's, by their own fold's rule
+
+    @property
+    def votes(self) -> Ints:
+        """(folds, patients): the arms that the rules recommend."""
+        return self.compared.votes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,8 @@ class Evaluation:
     arms: Ints  # each patient's arm, by a rule that never saw them
     fold_rules: tuple[Decision, ...]  # none if a fitted rule was valued as it stands
     values: pd.DataFrame
+    labels: np.ndarray  # of the fixed policies that the rule is compared with: as a rule, the arms
+    comparator: str  # what one of those is called
     fitted_arm: int | None = None  # where the rule learned on all these patients gives them one
 
     @property
@@ -79,7 +86,7 @@ class Evaluation:
 
     @property
     def held_out_arm(self) -> int | None:
-        return None if np.ptp(self.arms) else int(self.arms[0])
+        return None if np.ptp(self.arms) or self.arms[0] >= len(self.labels) else int(self.arms[0])
 
     @property
     def arm_for_everyone(self) -> int | None:
@@ -89,8 +96,8 @@ class Evaluation:
 
     @property
     def verdict(self) -> str:
-        labels = self.trial.labels.tolist()
-        return verdict(self.criterion, self.beats_every_arm, labels, self.arm_for_everyone)
+        labels, arm = self.labels.tolist(), self.arm_for_everyone
+        return verdict(self.criterion, self.beats_every_arm, labels, arm, self.comparator)
 
 
 def evaluate(
@@ -145,7 +152,8 @@ def evaluate(
 
 
 def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluation:
-    config, evaluation, fitted_arm = config_of(rule), None, None
+    config, evaluation, fitted = config_of(rule), None, None
+    patients = config.arranged(patients)
     if hasattr(rule, "classes_"):
         warn_of_missing_design(fitted_of(rule), patients)
     if refit is False or (refit is None and hasattr(rule, "classes_")):
@@ -159,9 +167,11 @@ def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluat
             )
         if not seen or refit is False:
             prepared = prepare_new_trial(config, fitted, patients, raw, trial)
-            evaluation = _evaluation(prepared, fitted.arms(raw))
-        fitted_arm = fitted.only_arm
-    evaluation = evaluation or cross_validate(prepare_again(rule, patients), fitted_arm)
+            compared = prepared.compare([fitted.decision])
+            evaluation = _evaluation(prepared, compared, compared.votes[0])
+    if evaluation is None:
+        prepared = prepare_again(rule, patients)
+        evaluation = cross_validate(prepared, prepared.fixed_policy(fitted) if fitted else None)
     scored = evaluation.scored
     warn_if_gamed(scored, evaluation.arms)
     warn_if_degenerate(evaluation.criterion, scored.trial, scored.scores, evaluation.arms)
@@ -175,13 +185,13 @@ def prepare_again(rule: Rule, patients: Patients) -> PreparedTrial:
 
 def cross_validate(prepared: PreparedTrial, fitted_arm: int | None = None) -> Evaluation:
     [held_out] = held_out_rules(prepared, [prepared.config.criterion])
-    evaluation = _evaluation(prepared, held_out.arms, held_out.decisions, held_out.votes)
+    evaluation = _evaluation(prepared, held_out.compared, held_out.arms, held_out.decisions)
     return replace(evaluation, fitted_arm=fitted_arm)
 
 
 def held_out_rules(prepared: PreparedTrial, criteria: Sequence[Criterion]) -> list[FoldRules]:
     """Nested: a fold's rule, its models and its shrinkage have seen only the other folds."""
-    fold, encoder, raw = prepared.scored.fold, prepared.encoder, prepared.raw
+    fold = prepared.scored.fold
     learn = partial(_learn_without, prepared, criteria)
     outcomes = run_all(learn, range(fold.max() + 1), prepared.config.n_jobs, "Held-out rules")
     if unfinished := sum(count for _, count in outcomes):
@@ -191,8 +201,8 @@ def held_out_rules(prepared: PreparedTrial, criteria: Sequence[Criterion]) -> li
         )
     found = []
     for rules in zip(*(decisions for decisions, _ in outcomes), strict=True):
-        votes = np.array([rule.recommended(rule.scores(encoder, raw)) for rule in rules])
-        found.append(FoldRules(rules, votes, votes[fold, np.arange(len(fold))]))
+        compared = prepared.compare(rules)
+        found.append(FoldRules(rules, compared, compared.votes[fold, np.arange(len(fold))]))
     return found
 
 
@@ -200,22 +210,22 @@ def _learn_without(
     prepared: PreparedTrial, criteria: Sequence[Criterion], k: int
 ) -> tuple[list[Decision], int]:
     """Also how many of the rules did not converge."""
-    learned = learn_from(prepared, np.flatnonzero(prepared.scored.fold != k), criteria)
+    learned = prepared.learn_from(np.flatnonzero(prepared.scored.fold != k), criteria)
     unfinished = sum(one.trace.result.status is not Status.CONVERGED for one in learned)
     return [one.decision for one in learned], unfinished
 
 
 def _evaluation(
-    prepared: PreparedTrial,
-    arms: Ints,
-    fold_rules: tuple[Decision, ...] = (),
-    votes: Ints | None = None,
+    prepared: PreparedTrial, compared: Comparison, arms: Ints, fold_rules: tuple[Decision, ...] = ()
 ) -> Evaluation:
-    criterion, trial, scored = prepared.config.criterion, prepared.trial, prepared.scored
-    warn_if_few_events(criterion, scored.trial, scored.scores)
-    single_arms = {f"all:{label}": arm for arm, label in enumerate(trial.labels.tolist())}
-    values = value_table(scored, _measures(criterion), arms, single_arms, votes)
-    return Evaluation(criterion, trial, scored, arms, fold_rules, values)
+    criterion, scored, labels = prepared.config.criterion, compared.scored, compared.labels
+    warn_if_few_events(criterion, prepared.scored.trial, prepared.scored.scores)
+    fixed = {f"all:{label}": arm for arm, label in enumerate(labels.tolist())}
+    votes = compared.votes if fold_rules else None
+    values = value_table(scored, _measures(criterion), arms, fixed, votes)
+    return Evaluation(
+        criterion, prepared.trial, scored, arms, fold_rules, values, labels, compared.comparator
+    )
 
 
 def _measures(criterion: Criterion) -> list[Criterion]:

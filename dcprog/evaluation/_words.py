@@ -8,14 +8,16 @@ from dcprog.rules import give_everyone
 from dcprog.rules.criteria import Criterion
 
 
-def verdict(criterion: Criterion, beats: bool, labels: Sequence[object], arm: int | None) -> str:
+def verdict(
+    criterion: Criterion, beats: bool, labels: Sequence[object], arm: int | None, comparator: str
+) -> str:
     """`arm` is the one to give everyone, if there is one."""
     if beats:
-        return f"On {criterion.words}, the rule beats the best single arm."
+        return f"On {criterion.words}, the rule beats the best {comparator}."
     lead = "" if arm is None else f"{give_everyone(labels, arm)} "
     return (
         f"{lead}On {criterion.words}, there is no evidence that the rule does better than the "
-        "best single arm."
+        f"best {comparator}."
     )
 
 

@@ -9,11 +9,11 @@ from dcprog.rules._estimator import Rule, config_of, fitted_of, restore
 from dcprog.rules._fitted import Decision, Fitted, Trace
 from dcprog.rules._kinds import KINDS
 from dcprog.rules._preparation import (
+    Comparison,
     Patients,
     PreparedTrial,
     designed,
     fit_prepared,
-    learn_from,
     new_trial,
     prepare_new_trial,
     prepare_trial,

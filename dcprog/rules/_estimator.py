@@ -173,14 +173,14 @@ class Rule(BaseEstimator):
         patients = Patients(
             X, y, treatment, propensity, censoring_survival, adjust, groups, sample_weight
         )
+        patients = (config := config_of(self)).arranged(patients)
         warn_of_missing_design(fitted, patients)
-        prepared = prepare_new_trial(
-            config_of(self), fitted, patients, *new_trial(fitted, patients)
-        )
-        arms = fitted.arms(prepared.raw)
-        warn_if_gamed(prepared.scored, arms)
-        warn_if_extrapolated(fitted.criterion, prepared.scored, prepared.scored.scores, [arms])
-        return estimate(fitted.criterion, prepared.scored.scores, arms).value
+        prepared = prepare_new_trial(config, fitted, patients, *new_trial(fitted, patients))
+        compared = prepared.compare([fitted.decision])
+        scored, [arms] = compared.scored, compared.votes
+        warn_if_gamed(scored, arms)
+        warn_if_extrapolated(fitted.criterion, scored, scored.scores, [arms])
+        return estimate(fitted.criterion, scored.scores, arms).value
 
     def describe(self) -> str:
         """Put the rule in words.

@@ -42,6 +42,10 @@ class Decision(ABC):
     def recommended(self, scores: Floats) -> Ints:
         return recommended(scores)
 
+    def stages(self, fitted: "Fitted") -> dict[str, "Fitted"]:
+        """If it is several decisions in turn, the rule of each, by its treatment's name."""
+        return {}
+
     def display(self, fitted: "Fitted", spread: Floats) -> list[Block]:
         """The rule as a report shows it. `spread` is each column's standard deviation."""
         return [*fitted.describe()]
@@ -135,8 +139,15 @@ class Fitted:
     def used(self) -> list[str]:
         return self.decision.used(self.encoder)
 
+    @property
+    def stages(self) -> dict[str, "Fitted"]:
+        return self.decision.stages(self)
+
     def describe(self) -> list[str]:
         """Sentences, and indented lines that must stay whole."""
+        if stages := self.stages.items():
+            parts = [[f"Stage {name!r}:", *one.describe()] for name, one in stages]
+            return [line for part in parts for line in part]
         labels, column = self.labels.tolist(), self.source and f"{self.source['treatment']} = "
         names = [f"{column or ''}{str(label)!r}" for label in labels]
         lines = self.decision.describe(self.encoder, names)

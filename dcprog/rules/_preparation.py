@@ -11,7 +11,7 @@ from dcprog._frames import as_pandas
 from dcprog._parallel import one_thread
 from dcprog._types import Floats, Ints
 from dcprog._wording import misspelling
-from dcprog.rules._fitted import Fitted, Learned, Learner
+from dcprog.rules._fitted import Decision, Fitted, Learned, Learner
 from dcprog.rules._shrinkage import LearningProblem, learning_problem
 from dcprog.rules.covariates import (
     Encoder,
@@ -75,6 +75,34 @@ class FitConfig:
     seed: int
     n_jobs: int | None
     options: dict[str, Any]  # as they are stored with the rule
+    n_decisions: int = 1
+
+    def arranged(self, patients: Patients) -> Patients:
+        """The data of the first decision, for a kind that takes them from one table."""
+        return patients
+
+    def completed(
+        self, prepared: "PreparedTrial", patients: Patients, fitted: Fitted | None
+    ) -> "PreparedTrial":
+        """With all else that the kind needs of these patients, in the terms of `fitted` if any."""
+        return prepared
+
+    def require_one_decision(self, what: str) -> None:
+        if self.n_decisions > 1:
+            raise InputError(
+                f"{what} is for a single decision, and a regime makes {self.n_decisions}. Use it "
+                "with a rule for the first decision alone."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Rules and fixed policies, as the arms of one set of scores. The fixed ones come first."""
+
+    scored: ScoredTrial
+    votes: Ints  # (rules, patients)
+    labels: np.ndarray  # of the fixed policies
+    comparator: str = "single arm"  # what one of them is called
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +114,29 @@ class PreparedTrial:
     horizon: float
     scored: ScoredTrial
 
+    def learn(self) -> tuple[LearningProblem, Learned]:
+        return learn_rule(self.config, self.scored)
+
+    def learn_from(self, rows: Ints, criteria: Sequence[Criterion]) -> list[Learned]:
+        """Each criterion's rule from these patients alone: every model is fitted again, once."""
+        trial, config = self.trial.take(rows), self.config
+        with one_thread():
+            learner = config.learner.adapted(self.encoder, trial)
+            scored = score_trial(trial, self.horizon, config.nuisances, config.seed)
+        config = replace(config, learner=learner, n_jobs=None)
+        return [learn_rule(replace(config, criterion=one), scored)[1] for one in criteria]
+
+    def compare(self, rules: Sequence[Decision]) -> Comparison:
+        votes = [rule.recommended(rule.scores(self.encoder, self.raw)) for rule in rules]
+        return Comparison(self.scored, np.array(votes), self.trial.labels)
+
+    def fixed_policy(self, fitted: Fitted) -> int | None:
+        """The one that this rule comes to on its own patients, if any."""
+        return fitted.only_arm
+
 
 def prepare_trial(config: FitConfig, patients: Patients) -> PreparedTrial:
+    patients = config.arranged(patients)
     with one_thread():
         encoder, raw = Encoder.fit(patients.X)
         trial = make_trial(encoder.standardise(raw), patients.y, patients.treatment)
@@ -95,7 +144,8 @@ def prepare_trial(config: FitConfig, patients: Patients) -> PreparedTrial:
             _check_spelling(trial)
         check_training_covariates(patients.X, encoder, trial)
         config = replace(config, learner=config.learner.adapted(encoder, trial))
-    return _scored(config, patients, encoder, raw, trial, config.horizon)
+    prepared = _scored(config, patients, encoder, raw, trial, config.horizon)
+    return config.completed(prepared, patients, None)
 
 
 def new_trial(fitted: Fitted, patients: Patients) -> tuple[Floats, Trial]:
@@ -143,12 +193,13 @@ def prepare_new_trial(
     """Nuisance models are cross-fitted afresh: another trial has its own censoring."""
     shorter_is_better = fitted.options["shorter_is_better"]
     config = replace(config, criterion=fitted.criterion, shorter_is_better=shorter_is_better)
-    return _scored(config, patients, fitted.encoder, raw, trial, fitted.horizon)
+    prepared = _scored(config, patients, fitted.encoder, raw, trial, fitted.horizon)
+    return config.completed(prepared, patients, fitted)
 
 
 def fit_prepared(prepared: PreparedTrial) -> tuple[Fitted, Learned]:
     config = prepared.config
-    problem, learned = _learn(config, prepared.scored)
+    problem, learned = prepared.learn()
     if learned.warning:
         warn(learned.warning)
     fitted = Fitted(
@@ -179,17 +230,7 @@ def fit_prepared(prepared: PreparedTrial) -> tuple[Fitted, Learned]:
     return fitted, learned
 
 
-def learn_from(prepared: PreparedTrial, rows: Ints, criteria: Sequence[Criterion]) -> list[Learned]:
-    """Each criterion's rule from these patients alone: every model is fitted again, once."""
-    trial, config = prepared.trial.take(rows), prepared.config
-    with one_thread():
-        learner = config.learner.adapted(prepared.encoder, trial)
-        scored = score_trial(trial, prepared.horizon, config.nuisances, config.seed)
-    config = replace(config, learner=learner, n_jobs=None)
-    return [_learn(replace(config, criterion=one), scored)[1] for one in criteria]
-
-
-def _learn(config: FitConfig, scored: ScoredTrial) -> tuple[LearningProblem, Learned]:
+def learn_rule(config: FitConfig, scored: ScoredTrial) -> tuple[LearningProblem, Learned]:
     with one_thread():
         learner = config.learner
         problem = learning_problem(
