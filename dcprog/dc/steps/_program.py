@@ -14,7 +14,7 @@ from dcprog.dc.steps._checks import StepChecker
 from dcprog.dc.steps._costs import Costs, HingeCosts
 from dcprog.dc.steps._splits import Decomposition, paper_split, tight_split
 from dcprog.dc.steps._subproblem import StepSubproblem
-from dcprog.dc.steps._surrogate import step_slope
+from dcprog.dc.steps._surrogate import past_thresholds, step_slope
 from dcprog.dc.steps._terms import StepTerms, Terms
 
 _START_MARGIN = 2.0  # random starts put a typical row outside the smooth zone
@@ -22,7 +22,10 @@ _START_MARGIN = 2.0  # random starts put a typical row outside the smooth zone
 
 @dataclass(frozen=True, eq=False)
 class StepProgram:
-    """Minimise min_j V_j(β), with V_j(β) = k_j + Σ_i c_ij L(σ_ij φ_iᵀβ) + ridge·‖β‖²."""
+    """Minimise min_j V_j(β), with V_j(β) = k_j + Σ_i c_ij L(σ_ij φ_iᵀβ) + ridge·‖β‖².
+
+    With ordered arms, each row has such a step at every threshold.
+    """
 
     features: Floats  # (rows, variables): φ, already divided by the surrogate's width δ
     costs: Costs
@@ -71,9 +74,9 @@ class StepProgram:
         return self.costs.values(scores, self.share) + self.ridge * point @ point
 
     def gradient(self, piece: int, point: Floats) -> Floats:
-        signed = self.costs.piece(piece, self.share).signed
-        slopes = signed * step_slope(self.features @ point)
-        return slopes @ self.features + 2 * self.ridge * point
+        signed = np.atleast_2d(self.costs.piece(piece, self.share).signed)
+        slopes = step_slope(past_thresholds(self.features @ point, len(signed)))
+        return np.einsum("ti,ti->i", signed, slopes) @ self.features + 2 * self.ridge * point
 
     def residual(self, point: Floats, pieces: Ints) -> float:
         return max(float(np.linalg.norm(self.gradient(j, point))) for j in pieces)

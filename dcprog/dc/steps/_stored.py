@@ -14,6 +14,7 @@ from dcprog.dc._run import Iteration, SolverStats, Status
 from dcprog.dc._schedules import Schedule
 from dcprog.dc._settings import Settings
 from dcprog.dc.steps._costs import DenseCosts, HingeCosts
+from dcprog.dc.steps._ordered import OrderedDenseCosts, OrderedHingeCosts
 from dcprog.dc.steps._program import StepProgram
 from dcprog.dc.steps.arms import ArmDenseCosts, ArmHingeCosts, ArmProgram
 
@@ -22,6 +23,8 @@ _FORMS: dict[str, tuple[Any, type[StepProgram]]] = {
     "hinge": (HingeCosts, StepProgram),
     "dense by arm": (ArmDenseCosts, ArmProgram),
     "hinge by arm": (ArmHingeCosts, ArmProgram),
+    "dense in order": (OrderedDenseCosts, StepProgram),
+    "hinge in order": (OrderedHingeCosts, StepProgram),
 }
 _AXES = {
     "features": "rows features",
@@ -70,7 +73,9 @@ def run_parts(result: Result) -> Parts:
 
 def run_from(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
     form, kind = _FORMS[header["costs"]]
-    check_arrays(arrays, _AXES | {"costs_contrast": "arms " * (kind is ArmProgram) + "rows pieces"})
+    check_arrays(
+        arrays, _AXES | {"costs_contrast": "arms " * (form is not DenseCosts) + "rows pieces"}
+    )
     parts = from_arrays("costs_", arrays)
     if "knot" in parts:
         shape = len(parts["offset"]), len(parts["knot"])

@@ -28,3 +28,13 @@ def l2_slope(z: Floats) -> Floats:
 def l1(z: Floats) -> Floats:
     """L₁: L₂ moved left by 1."""
     return l2(z + 1.0)
+
+
+def thresholds(count: int) -> Floats:
+    """Centred on 0 and a unit apart, so that the slopes of their steps sum to 1 between them."""
+    return np.arange(count, dtype=np.float64) - (count - 1) / 2
+
+
+def past_thresholds(z: Floats, count: int) -> Floats:
+    """z − t_k: (thresholds, rows)."""
+    return z - thresholds(count)[:, None]

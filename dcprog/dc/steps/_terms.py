@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcprog._types import Bools, Floats, Ints
-from dcprog.dc.steps._surrogate import l2_slope
+from dcprog.dc.steps._surrogate import l2_slope, past_thresholds, thresholds
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +51,24 @@ class Terms(Protocol):
 
 
 class StepTerms:
-    """Σ |weight|·L₁(sign(weight)·rows·β), or the same of L₂."""
+    """Σ |weight|·L₁(sign(weight)·(rows·β − t)), or the same of L₂.
+
+    `weight` has a row for each threshold t. A vector stands for the one threshold 0.
+    """
 
     def __init__(self, rows: Floats, weight: Floats, point: Floats, side: int = 1) -> None:
-        self.rows, self.weight = rows, weight
-        self.level = np.sign(weight) * (rows @ point) + (side > 0)
+        self.rows, self.weight = rows, np.atleast_2d(weight)
+        past = past_thresholds(rows @ point, len(self.weight))
+        self.level = np.sign(weight) * past + (side > 0)
         self.slope = l2_slope(self.level)
 
     @property
     def value(self) -> float:
-        return float(np.abs(self.weight) @ (self.slope * (self.level - 0.5 * self.slope)))
+        return float(np.vdot(np.abs(self.weight), self.slope * (self.level - 0.5 * self.slope)))
 
     @property
     def gradient(self) -> Floats:
-        return (self.weight * self.slope) @ self.rows
+        return np.einsum("ti,ti->i", self.weight, self.slope) @ self.rows
 
     @cached_property
     def curved(self) -> Bools:
@@ -72,22 +76,27 @@ class StepTerms:
 
     def curvature(self, since: Self | None = None) -> Floats:
         mass = np.abs(self.weight)
-        return gram(self.rows, mass * self.curved - (0.0 if since is None else mass * since.curved))
+        added = mass * self.curved - (0.0 if since is None else mass * since.curved)
+        return gram(self.rows, added.sum(axis=0))
 
     def kinks(self, step: Floats) -> tuple[Floats, Floats]:
         change = np.sign(self.weight) * (self.rows @ step)
-        return np.stack([self.level, self.level - 1]), np.stack([change, change])
+        level, change = self.level.ravel(), change.ravel()
+        return np.stack([level, level - 1]), np.stack([change, change])
 
     def hinges(self, terms: Ints, kinks: Ints) -> Hinges:
-        weight = self.weight[terms]
+        weight = self.weight.take(terms)
         cap = np.sqrt(np.abs(weight))
-        rows = (np.sign(weight) * cap)[:, None] * self.rows[terms]
-        return Hinges(rows, cap * self.level[terms], cap, self.curved[terms])
+        rows = (np.sign(weight) * cap)[:, None] * self.rows[terms % len(self.rows)]
+        return Hinges(rows, cap * self.level.take(terms), cap, self.curved.take(terms))
 
     @staticmethod
     def expression(rows: Floats, weight: Floats, beta: cp.Variable) -> Any:
-        z = (np.sign(weight)[:, None] * rows) @ beta
-        return np.abs(weight) @ cp.huber(cp.pos(1 + z), 1) / 2
+        weight, score = np.atleast_2d(weight), rows @ beta
+        return sum(
+            np.abs(own) @ cp.huber(cp.pos(1 + cp.multiply(np.sign(own), score - t)), 1) / 2
+            for own, t in zip(weight, thresholds(len(weight)), strict=True)
+        )
 
 
 def gram(rows: Floats, weight: Floats) -> Floats:
