@@ -11,4 +11,11 @@ from dcprog.survival._diagnostics import (
 from dcprog.survival._grid import Grid, cells_for
 from dcprog.survival._scores import Arms, AugmentedScores, Scores, WeightedScores
 from dcprog.survival._scoring import Nuisances, ScoredTrial, score_trial
-from dcprog.survival._trial import Trial, check_horizon, describe_rows, label_array, make_trial
+from dcprog.survival._trial import (
+    Trial,
+    check_horizon,
+    describe_rows,
+    label_array,
+    make_trial,
+    read_treatment,
+)

@@ -10,6 +10,11 @@ from scipy.linalg import helmert
 from dcprog._types import Floats
 
 _ONE_ARM_SHARE = 0.6
+# Of ordered arms: the ranges of a slope, a curve, a cubic and each higher polynomial.
+_MAIN_RANGES = (1.5, 1.0, 0.4, 0.15)
+_INTERACTING_RANGES = (2.0, 0.5)
+_SLOPE_SHARE, _CURVE_SHARE = 0.5, 0.1
+_RAMPS = ((0, 1), (0, 0.5), (0.5, 1), (0, 0.25), (0.75, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,4 +39,25 @@ class ArmContrasts:
             patterns=np.vstack([alone, centred]),
             shares=np.repeat(shares, [n_arms, len(centred)]),
             compared=np.array([first - second for first, second in combinations(alone, 2)]),
+        )
+
+    @classmethod
+    def ordered(cls, n_arms: int) -> Self:
+        """Neighbours are alike: arms differ by a slope, a curve, and little of anything rougher.
+
+        A covariate may also matter only toward either end. Only the arms' ranks count.
+        """
+        place = np.linspace(0, 1, n_arms)
+        shapes = np.linalg.qr(np.vander(place - 0.5, increasing=True))[0].T[1:]
+        shapes *= np.sign(shapes[:, -1:]) / np.ptp(shapes, axis=1, keepdims=True)
+        ranges = np.take(_MAIN_RANGES, range(n_arms - 1), mode="clip")
+        ramps = np.array([np.interp(place, ends, (0, 1)) for ends in _RAMPS])
+        ramps = np.vstack([ramps, 1 - ramps])
+        each_ramp = (1 - _SLOPE_SHARE - _CURVE_SHARE) / len(ramps)
+        return cls(
+            main=ranges[:, None] * shapes,
+            interacting=np.array(_INTERACTING_RANGES)[:, None] * shapes[:2],
+            patterns=np.vstack([2 * shapes[0], shapes[1], 1.5 * ramps]),
+            shares=np.append([_SLOPE_SHARE, _CURVE_SHARE], np.full(len(ramps), each_ramp)),
+            compared=shapes[:3],
         )

@@ -25,6 +25,8 @@ class Trial:
     event: Bools
     arm: Ints  # positions in `labels`
     labels: np.ndarray
+    ordered: bool = False  # the arms are doses, lowest first
+    bands: Floats | None = None  # (arms, 3): their least, median and greatest amounts, if known
     # The design. None stands for the plain case, so that saying it outright changes nothing.
     adjust: Floats | None = None  # columns for the models alone, standardised
     weight: Floats | None = None  # sampling weights, of mean 1
@@ -42,7 +44,11 @@ class Trial:
 
     @property
     def contrasts(self) -> ArmContrasts:
-        return ArmContrasts.unordered(self.n_arms)
+        return (ArmContrasts.ordered if self._graded else ArmContrasts.unordered)(self.n_arms)
+
+    @property
+    def _graded(self) -> bool:
+        return self.ordered and self.n_arms > 2  # the order of two tells a model nothing
 
     @property
     def weights(self) -> Floats:
@@ -83,6 +89,8 @@ class Trial:
 
     def arms_by_appearance(self) -> Ints:
         """A number for each arm that its name cannot sway: the first patient's arm is 0."""
+        if self._graded:
+            return np.arange(self.n_arms)
         first_seen = [np.argmax(self.arm == arm) for arm in range(self.n_arms)]
         return np.argsort(np.argsort(first_seen, kind="stable"))
 
@@ -175,7 +183,7 @@ def _outcomes(y: Any) -> tuple[Bools, Floats]:
     return event.astype(bool), time
 
 
-def _arms(treatment: Any, labels: np.ndarray | None) -> tuple[Ints, np.ndarray]:
+def read_treatment(treatment: Any) -> pd.Categorical:
     if treatment is None:
         raise InputError(
             "The treatment that each patient received is required: pass treatment=. In a "
@@ -188,6 +196,11 @@ def _arms(treatment: Any, labels: np.ndarray | None) -> tuple[Ints, np.ndarray]:
             f"The treatment is missing in {describe_rows(given.isna())}. Fill it in, or leave "
             "those rows out."
         )
+    return given
+
+
+def _arms(treatment: Any, labels: np.ndarray | None) -> tuple[Ints, np.ndarray]:
+    given = read_treatment(treatment)
     found = given.categories.tolist()
     if not 2 <= len(found) <= MAX_ARMS:
         count = "only one arm" if len(found) == 1 else f"{len(found)} arms"
