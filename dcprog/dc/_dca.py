@@ -173,7 +173,7 @@ def minimise(
     ]
     advance = partial(descend, program, settings)
     going = list(range(len(runs)))
-    if width := getattr(program, "basin_width", 0.0):
+    if width := getattr(program, "basin_radius", 0.0):
         runs = run_all(partial(advance, max(settings.tol, _MEETING_TOL)), runs, n_jobs, "Starts")
         going = _distinct_starts(program, runs, width)
     screen = partial(advance, max(settings.tol, _SCREENING_TOL))

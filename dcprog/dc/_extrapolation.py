@@ -21,7 +21,7 @@ _LENGTHS = (0.5, 1, 2, 4, 8, 16)
 def may_extrapolate(program: Program, settings: Settings, history: Sequence[Iteration]) -> bool:
     """After two steps on the full sample. The paper's split keeps the paper's steps."""
     return (
-        getattr(program, "leaps", False)  # a program with constraints could leave them
+        getattr(program, "extrapolates", False)  # a program with constraints could leave them
         and settings.split == "tight"
         and len(history) >= _PLAIN_ITERATIONS
         and history[-2].sample_size == program.n_rows

@@ -34,6 +34,8 @@ class DenseCosts:
     offset: Floats  # (pieces,)
     contrast: Floats  # (rows, pieces); sums are in double precision, however it is stored
     kept: Ints | None = None  # a large sample names its rows of `contrast`, to spare a copy
+    extrapolates = True
+    basin_radius = 0.1
 
     def values(self, z: Floats, share: Floats) -> Floats:
         return self.offset + self._weighted_sum(share * (step(z) - 0.5))
@@ -87,6 +89,8 @@ class HingeCosts:
     knot: Floats  # (knots,), ascending
     position: Floats  # (rows,)
     weight: Floats  # (rows,), signed
+    extrapolates = False  # this is the paper's own program, and keeps the paper's steps
+    basin_radius = 0.0  # with a piece for every row, many minima lie side by side
 
     def values(self, z: Floats, share: Floats) -> Floats:
         return self._pieces(share * np.abs(self.weight) * step(np.sign(self.weight) * z))

@@ -11,7 +11,7 @@ from dcprog.dc._interfaces import Claim
 from dcprog.dc._run import Run, Status
 from dcprog.dc._settings import Settings
 from dcprog.dc.steps._checks import StepChecker
-from dcprog.dc.steps._costs import Costs, HingeCosts
+from dcprog.dc.steps._costs import Costs
 from dcprog.dc.steps._splits import Decomposition, paper_split, tight_split
 from dcprog.dc.steps._subproblem import StepSubproblem
 from dcprog.dc.steps._surrogate import past_thresholds, step_slope
@@ -47,14 +47,14 @@ class StepProgram:
         return (self.features.shape[1],)
 
     @property
-    def leaps(self) -> bool:
-        """The paper's own program has many minima side by side, and keeps the paper's steps."""
-        return type(self.costs) is not HingeCosts
+    def extrapolates(self) -> bool:
+        """Whether an iteration may start from an extrapolation of the last ones."""
+        return self.costs.extrapolates
 
     @property
-    def basin_width(self) -> float:
-        """Starts this close, relative, share a minimum. Not so with a piece for every row."""
-        return 0.0 if isinstance(self.costs, HingeCosts) else 0.1
+    def basin_radius(self) -> float:
+        """Two starts that come this close, relative to their norm, share a basin of attraction."""
+        return self.costs.basin_radius
 
     def prepare(self, settings: Settings, start: Any) -> Self:
         if settings.plain or start is not None:

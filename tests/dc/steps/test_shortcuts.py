@@ -15,32 +15,32 @@ from tests.trials import random_program
 NEWTON = DCA(solver="newton")
 
 
-def leaps_of(result):
+def extrapolated(result):
     pairs = enumerate(pairwise(result.history), start=1)
     return [k for k, (last, this) in pairs if not np.array_equal(last.point, this.anchor)]
 
 
-def test_leaps_and_meetings_reach_the_same_minimum_in_fewer_steps(monkeypatch):
+def test_extrapolation_and_merged_starts_reach_the_same_minimum_in_fewer_steps(monkeypatch):
     programs = [random_program(seed, rows=300, width=6) for seed in range(6)]
     quick = [NEWTON.solve(program) for program in programs]
-    monkeypatch.setattr(StepProgram, "leaps", False)
-    monkeypatch.setattr(StepProgram, "basin_width", 0.0)
+    monkeypatch.setattr(DenseCosts, "extrapolates", False)
+    monkeypatch.setattr(DenseCosts, "basin_radius", 0.0)
     slow = [NEWTON.solve(program) for program in programs]
     assert [r.objective for r in quick] == pytest.approx([r.objective for r in slow], abs=1e-9)
     few, many = (sum(s.subproblems for r in rs for s in r.starts) for rs in (quick, slow))
     assert few < 0.7 * many
 
 
-def test_a_leap_uphill_fails_the_certificate():
+def test_an_extrapolation_uphill_fails_the_certificate():
     result = NEWTON.solve(random_program(0, rows=300, width=6))
     assert result.certify().passed
-    k, history = leaps_of(result)[0], list(result.history)
+    k, history = extrapolated(result)[0], list(result.history)
     history[k] = replace(history[k], anchor=history[k - 1].anchor)
     failures = " ".join(replace(result, history=tuple(history)).certify().failures)
     assert f"Iteration {k}: it does not start where" in failures
 
 
-def test_the_papers_own_program_takes_no_leap():
+def test_the_papers_own_program_is_not_extrapolated():
     rng = np.random.default_rng(0)
     time, features = rng.exponential(size=200), rng.standard_normal((200, 4))
     knots = np.sort(time)
@@ -48,7 +48,7 @@ def test_the_papers_own_program_takes_no_leap():
         -0.5 * knots, eye_array(200).tocsr(), knots, time, rng.choice([-2.0, 2.0], 200)
     )
     result = NEWTON.solve(StepProgram.of(features, costs, 0.02))
-    assert len(result.history) > 8 and leaps_of(result) == []
+    assert len(result.history) > 8 and extrapolated(result) == []
 
 
 @pytest.mark.parametrize("width", [4, 60])

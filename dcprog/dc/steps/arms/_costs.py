@@ -37,6 +37,7 @@ class ArmHingeCosts(HingeCosts):
 
     arm: Ints  # (rows,)
     n_arms: int
+    extrapolates = True
 
     def values(self, z: Floats, share: Floats) -> Floats:
         followed = (self._centred * arm_steps(z)).sum(axis=0) + 1 / self.n_arms
