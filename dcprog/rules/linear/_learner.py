@@ -20,7 +20,7 @@ from dcprog.rules.criteria import Solved, estimate, maximise
 from dcprog.rules.linear._features import FeatureMap, KernelMap, LinearMap, weights_of
 from dcprog.rules.linear._stored import LinearTrace
 from dcprog.survival import Scores, Trial
-from dcprog.survival.models import N_FOLDS
+from dcprog.survival.models import N_FOLDS, assign_folds
 
 _PENALTY_AT_ONE_PATIENT = {"linear": 1.0, "rbf": 0.1}
 _CV_FACTORS = (1.0, 3.0, 1 / 3, 10.0, 0.1)  # the default comes first, and so wins ties
@@ -64,7 +64,7 @@ class LinearLearner:
         if self.max_covariates is not None and problem.least_gain is not None:
             problem = replace(problem, least_gain=_GAIN_IF_SHORT * problem.least_gain)
         features = self.feature_map.transform(problem.covariates)
-        penalty = self._choose_penalty(problem, n_jobs)
+        penalty = self._choose_penalty(problem, trial, n_jobs)
         if pays := problem.could_pay():
             solved, flat = self._solve(problem, features, penalty, n_jobs)
             pays = problem.pays(solved.arms)
@@ -100,7 +100,7 @@ class LinearLearner:
 
         return maximise(problem.criterion, problem.scores, solve)
 
-    def _choose_penalty(self, problem: LearningProblem, n_jobs: int | None) -> float:
+    def _choose_penalty(self, problem: LearningProblem, trial: Trial, n_jobs: int | None) -> float:
         if not isinstance(self.penalty, str):
             return float(self.penalty)
         count = len(problem.scores)
@@ -111,7 +111,7 @@ class LinearLearner:
         )  # a clear signal needs little of it
         if self.penalty == "auto":
             return default
-        fold = np.random.default_rng(self.seed).permutation(count) % N_FOLDS
+        fold = assign_folds(trial, self.seed)
         quick = replace(self.optimizer, n_starts=1, tol=max(self.optimizer.tol, 1e-3))
         learner = replace(self, optimizer=quick)
 
