@@ -1,17 +1,22 @@
 """How a trial was run: known chances of treatment and of follow-up, clusters and weights."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from dcprog._errors import InputError, warn
 from dcprog._types import Floats, Ints
+from dcprog._wording import fold
 from dcprog.survival._trial import Trial, check_labels, describe_rows
 
 _IMPLAUSIBLE = 4  # standard errors
+_LIKELIER = 200  # times that another order of the chances may be, by luck
+_ALIKE = 0.8  # a correlation
 _SUM_TOLERANCE = 0.021  # lets 0.33, 0.33 and 0.33 pass, and six of 0.17
 _MIN_CLUSTERS, _MIN_CLUSTERS_IN_ARM = 10, 3
 _ENOUGH_CLUSTERS, _ENOUGH_CLUSTERS_IN_ARM = 20, 8
@@ -138,7 +143,7 @@ def _probabilities(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
 
 def _propensity(values: Any, trial: Trial) -> Floats:
     labels = trial.labels.tolist()
-    values = _in_order_of_arms(values, [str(label) for label in labels])
+    values = _in_order_of_arms(values, labels)
     by_arm = trial.n_arms > 2 or np.shape(np.asarray(values, dtype=object))[-1:] == (2,)
     if by_arm:
         known = _probabilities("propensity", values, (len(trial), trial.n_arms))
@@ -157,7 +162,8 @@ def _propensity(values: Any, trial: Trial) -> Floats:
             "there. Leave those patients out."
         )
     known /= known.sum(axis=1, keepdims=True)
-    if _disagrees(known, trial):
+    _warn_if_corrected_twice(known, trial)
+    if _disagrees(known, trial) or _fits_another_order(known, trial):
         remedy = "Check their order." if by_arm else "If it is the other's, give 1 - propensity."
         got = ", ".join(f"{share:.0%}" for share in np.bincount(trial.arm) / len(trial))
         expected = ", ".join(f"{share:.0%}" for share in known.mean(axis=0))
@@ -168,27 +174,70 @@ def _propensity(values: Any, trial: Trial) -> Floats:
     return known
 
 
-def _in_order_of_arms(values: Any, labels: list[str]) -> Any:
+def _in_order_of_arms(values: Any, labels: list[Any]) -> Any:
     """Chances that bear the arms' names are matched by them, and others by position."""
-    if isinstance(values, Mapping):
-        values = pd.Series(values)
-        if len(values) != len(labels) or not set(map(str, values.index)) & set(labels):
-            raise _misnamed(values.index, labels)
-    if not isinstance(values, pd.Series | pd.DataFrame) or values.shape[-1] != len(labels):
+    named = isinstance(values, Mapping)
+    if named:
+        by_patient = any(np.ndim(one) for one in values.values())
+        columns = (np.asarray(one, dtype=object) for one in values.values())
+        try:
+            table = np.column_stack(np.broadcast_arrays(*columns))
+        except ValueError:
+            raise _misnamed(list(values), labels) from None
+        values = pd.DataFrame(table, columns=list(values)) if by_patient else pd.Series(values)
+    elif not isinstance(values, pd.Series | pd.DataFrame) or values.shape[-1] != len(labels):
         return values
-    given = values.axes[-1]
-    names = pd.Index(map(str, given))
-    if set(names) == set(labels):
-        return values.take(names.get_indexer(labels), axis=values.ndim - 1)
-    if set(names) & set(labels) and list(given) != list(range(len(labels))):
+    given = values.axes[-1].tolist()
+    for key in (str, _meaning):
+        names, arms = list(map(key, given)), list(map(key, labels))
+        if len(names) == len(arms) == len(set(arms)) and set(names) == set(arms):
+            return values.take(list(map(names.index, arms)), axis=values.ndim - 1)
+    if named or (set(names) & set(arms) and given != list(range(len(labels)))):
         raise _misnamed(given, labels)
     return values
 
 
-def _misnamed(names: pd.Index, labels: list[str]) -> InputError:
+def _meaning(label: Any) -> Any:
+    """Equal for 1, 1.0, "1" and True, and for words in either case."""
+    text = fold(str(label))
+    try:
+        return float({"true": "1", "false": "0"}.get(text, text))
+    except ValueError:
+        return text
+
+
+def _misnamed(names: list[Any], labels: list[Any]) -> InputError:
     return InputError(
-        f"propensity names {names.tolist()[:12]}, but the arms are {labels}. Name each once."
+        f"propensity names {names[:12]}, but the arms are {labels}. Name each once, with one "
+        "number or one for each patient."
     )
+
+
+def _fits_another_order(known: Floats, trial: Trial) -> bool:
+    """By the likelihood ratio, which true chances let pass r with probability at most 1/r."""
+    sizes = trial.cluster_sums(np.ones(len(trial)))
+    share = np.ones(len(trial)) if trial.cluster is None else 1 / sizes[trial.cluster]
+    fits = (share[:, None] * np.eye(trial.n_arms)[trial.arm]).T @ np.log(known)
+    best = fits[linear_sum_assignment(fits, maximize=True)].sum()
+    other_orders = math.factorial(trial.n_arms) - 1
+    return bool(best - np.trace(fits) > np.log(_LIKELIER * other_orders))
+
+
+def _warn_if_corrected_twice(known: Floats, trial: Trial) -> None:
+    """Inverse-propensity weights may be plain, or stabilised by the arms' shares."""
+    if trial.weight is None:
+        return
+    inverse = -np.log(known[np.arange(len(trial)), trial.arm])
+    weight = np.log(trial.weight.clip(1e-12))
+    for form in (inverse, inverse + np.log(np.bincount(trial.arm))[trial.arm]):
+        varies = min(inverse.std(), form.std()) > 0.05
+        if varies and np.corrcoef(form, weight)[0, 1] > _ALIKE:
+            warn(
+                "The weights look like the inverses of the chances of treatment. The propensity "
+                "corrects for those already, so with both the values are corrected twice, and "
+                "biased. Leave the weights out, unless they are sampling weights."
+            )
+            return
 
 
 def _disagrees(known: Floats, trial: Trial) -> bool:
