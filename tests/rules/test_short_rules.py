@@ -58,7 +58,7 @@ def by_site(X):
 def test_a_tree_finds_a_corner_and_says_so():
     X, y, arm = simulate(lambda X: (X.age > 55) & (X.nodes > 2))
     rule = fit(tree(), X, y, arm)
-    either_order = "age > 50 and nodes > 2", "nodes > 2 and age > 50"
+    either_order = "age > 55 and nodes > 2.5", "nodes > 2.5 and age > 55"
     assert rule.describe() in [f"Recommend 'B' if {x}; and 'A' otherwise." for x in either_order]
     assert np.array_equal(rule.predict(X[["nodes", "age"]]) == "B", (X.age > 55) & (X.nodes > 2))
     assert len(fit(tree(depth=1), X, y, arm).result_.tree.leaves()) <= 2

@@ -11,6 +11,8 @@ from dcprog.rules.covariates import Encoder
 from dcprog.rules.tree._nodes import Question
 
 BINS = 32
+_ROUNDING = 2e-7  # of single precision, as a share of a number
+_SAME = 1e-9  # of a standard deviation or a step: a smaller gap is an error of arithmetic
 _MOST_LEVELS_IN_SETS = 6  # which have 31 partitions. With more, one is set against the rest.
 
 
@@ -45,18 +47,44 @@ def _thresholds(values: Floats, centre: float, scale: float, bins: int) -> list[
         heavy = np.searchsorted(distinct, edges[shared >= 2 * len(ranked) / bins])
         beside = np.append(heavy - 1, heavy + 1).clip(0, len(distinct) - 1)
         edges = np.union1d(edges, distinct[beside])
-    return [_shortest(low, high, float(centre), float(scale)) for low, high in pairwise(edges)]
+    raw, edges = distinct * scale + centre, edges * scale + centre
+    step = _recorded_step(raw)
+    gaps = [(low, high) for low, high in pairwise(edges.tolist()) if high - low > _SAME * scale]
+    return [_threshold(low, high, raw, step) for low, high in gaps]
 
 
-def _shortest(low: float, high: float, centre: float, scale: float) -> float:
-    """The number with the fewest digits whose standardised value lies in [low, high)."""
-    ends = float(low) * scale + centre, float(high) * scale + centre
-    middle = (ends[0] + ends[1]) / 2
-    first = math.ceil(math.log10(max(map(abs, ends)) or 1.0))
+def _recorded_step(values: Floats) -> float:
+    """The last decimal place that they are recorded to, such as 0.1; zero if there is none."""
+    first = math.ceil(math.log10(np.abs(values).max() or 1.0))
+    for step in 10.0 ** np.arange(min(first, 0), min(first - 6, -1), -1):
+        if np.allclose(values / step, np.round(values / step), rtol=_ROUNDING, atol=_SAME):
+            return float(step)
+    return 0.0
+
+
+def _threshold(low: float, high: float, values: Floats, step: float) -> float:
+    """A short number that is none of the ascending `values`, and that rounding takes none across.
+
+    Single precision makes 5.9 into 5.9000001, so data recorded to 0.1 are cut at 5.95 instead.
+    """
+    cut = _shortest(low, high)
+    slack = min(_ROUNDING * max(abs(low), abs(high)), (high - low) / 8)
+    after = np.searchsorted(values, cut + slack)
+    recordable = step and math.isclose(cut / step, round(cut / step))
+    if values[after - 1] > cut - slack or (recordable and float(np.float32(cut)) != cut):
+        return _shortest(max(cut, values[after - 1]), min(values[after], cut + (step or np.inf)))
+    return cut
+
+
+def _shortest(low: float, high: float) -> float:
+    """The number with the fewest digits that lies between the two, and clear of both."""
+    middle, size = float(low + high) / 2, max(abs(low), abs(high))
+    clear = min(2 * _ROUNDING * size, (high - low) / 4)
+    first = math.ceil(math.log10(size))
     for power in range(first, first - 17, -1):
         below = math.floor(middle / 10.0**power)
         near = (float(f"{digits}e{power}") for digits in (below, below + 1))
         for number in sorted(near, key=lambda number: abs(number - middle)):
-            if low <= (number - centre) / scale < high:
+            if low + clear < number < high - clear:
                 return number
-    return ends[0]
+    return middle

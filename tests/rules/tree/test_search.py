@@ -105,6 +105,22 @@ def test_thresholds_are_short_and_sort_patients_alike_in_either_scale(unit):
     questions = questions_for(encoder, covariates)
     assert len(questions) > 55
     for one in questions:
-        assert one.above == float(f"{one.above:.{2 if one.covariate == 'age' else 3}g}")
+        assert one.above == float(f"{one.above:.3g}")
         expected = X[one.covariate] > one.above
         assert np.array_equal(one.answers(encoder, covariates, standardised=True), expected)
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize("decimals", [0, 1, 2, 12])
+def test_no_value_is_a_threshold_or_changes_sides_in_the_other_precision(precision, decimals):
+    rng = np.random.default_rng(decimals)
+    drawn = [rng.normal(6, 2, 5000), rng.normal(size=5000).clip(0), rng.lognormal(3, 1, 5000)]
+    values = np.round(np.column_stack(drawn), decimals)
+    for seen in (25, 1500):  # the rest are new patients
+        encoder, raw = Encoder.fit(values[:seen].astype(precision))
+        questions = questions_for(encoder, encoder.standardise(raw))
+        assert {one.covariate for one in questions} == {"x0", "x1", "x2"}
+        for one in questions:
+            assert one.above not in values[:seen, int(one.covariate[1])]
+            single = values.astype(np.float32).astype(float)
+            assert np.array_equal(one.answers(encoder, single), one.answers(encoder, values))
