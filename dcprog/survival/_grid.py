@@ -32,11 +32,6 @@ class Process:
         ended = self.ended * self.weight * risk
         return np.bincount(self.last + 1, ended, self.n_cells + 1)[1:].astype(float)
 
-    def tie_discount(self) -> Floats:
-        """The share of its cell that an event misses: the mean of Efron's denominators."""
-        tied = np.bincount(self.last[self.ended], minlength=self.n_cells)
-        return (tied - 1).clip(0) / (2 * tied.clip(1))
-
     def coarsen(self, count: int) -> tuple["Process", Ints]:
         """Merge cells into runs with equal numbers of events. Also return each run's last cell."""
         ends = np.unique(quantile_cuts(self.last[self.ended], count))

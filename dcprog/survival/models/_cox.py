@@ -17,6 +17,7 @@ from dcprog._types import Floats, Ints
 from dcprog.survival._contrasts import ArmContrasts
 from dcprog.survival._grid import Process
 from dcprog.survival._trial import Trial
+from dcprog.survival.models._kaplan_meier import baseline_steps, ending_score
 
 _RIDGE_ROUNDS = 6
 _RIDGE_RANGE = (0.1, 1e4)
@@ -34,7 +35,7 @@ class Cox:
     def fit(cls, trial: Trial, process: Process) -> Self:
         """Main effects and interactions each get the ridge that maximises the evidence."""
         arms = trial.contrasts
-        likelihood = PartialLikelihood(design(trial.predictors, trial.arm, arms), process)
+        likelihood = ProfileLikelihood(design(trial.predictors, trial.arm, arms), process)
         width, first = trial.predictors.shape[1], trial.n_arms - 1
         groups = (slice(first, first + width), slice(first + width, None))
         ridge = np.repeat([_ARM_RIDGE, 10.0], [first, (1 + len(arms.interacting)) * width])
@@ -61,14 +62,14 @@ def design(covariates: Floats, arm: Ints, arms: ArmContrasts) -> Floats:
     return np.hstack([arms.main.T[arm], covariates, *products])
 
 
-class PartialLikelihood:
-    """Cox's partial likelihood. Tied events share the mean of Efron's denominators."""
+class ProfileLikelihood:
+    """That of grouped times (Prentice and Gloeckler, Biometrics, 1978), at the best baseline.
+
+    Without ties it is all but Cox's partial likelihood. With many, Efron's would flatten effects.
+    """
 
     def __init__(self, design: Floats, process: Process) -> None:
         self.design, self.process = design, process
-        self.events = process.events()
-        self.cells = np.flatnonzero(self.events)
-        self.discount = process.tie_discount()
         self.place = process.last + 1, np.arange(len(design))
 
     def maximise(self, ridge: Floats, start: Floats) -> tuple[Floats, Floats]:
@@ -90,40 +91,36 @@ class PartialLikelihood:
         return point, information
 
     def value(self, coefficients: Floats) -> float:
-        risk = risk_of(self.design @ coefficients)
-        exposure = self._exposure(risk)[self.cells]
-        own = (self.process.ended * self.process.weight) @ np.log(risk)
-        return float(own - self.events[self.cells] @ np.log(exposure))
+        _, _, outlived, ending = self._hazards(coefficients)
+        ended, weight = self.process.ended, self.process.weight
+        return float(weight[ended] @ np.log(-np.expm1(-ending[ended])) - weight @ outlived)
 
     def derivatives(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        last, ended, weight = self.process.last, self.process.ended, self.process.weight
-        risk = risk_of(self.design @ coefficients)
-        exposure = self._exposure(risk)
-        hazard = self._hazard(exposure)
-        cumulative = np.append(0.0, hazard.cumsum())[last + 1]
-        expected = weight * risk * (cumulative - ended * (self.discount * hazard)[last])
-        leaving, ending = (self._by_cell(weight * risk * part) for part in (1, ended))
-        sums = leaving[::-1].cumsum(axis=0)[::-1] - self.discount[:, None] * ending
-        means = sums[self.cells] / exposure[self.cells, None]
-        information = (self.design.T * expected) @ self.design
-        information -= (means.T * self.events[self.cells]) @ means
-        return (weight * ended - expected) @ self.design, information
+        ended, weight = self.process.ended, self.process.weight
+        risk, steps, outlived, ending = self._hazards(coefficients)
+        score = ended * ending_score(ending)
+        curvature = score * (ending + score - 1)
+        leaving, own = self._by_cell(weight * risk), weight * (curvature - ended * ending)
+        sums = steps[:, None] * leaving[::-1].cumsum(axis=0)[::-1] + self._by_cell(own)
+        totals = steps * self.process.at_risk(risk) + self.process.events(curvature - ending)
+        information = (self.design.T * (weight * (outlived + curvature))) @ self.design
+        information -= (sums.T / np.where(totals > 1e-6, totals, np.inf)) @ sums
+        return (weight * (score - outlived)) @ self.design, information
 
     def baseline(self, coefficients: Floats) -> Floats:
-        return self._hazard(self._exposure(risk_of(self.design @ coefficients))).cumsum()
+        return self._hazards(coefficients)[1].cumsum()
+
+    def _hazards(self, coefficients: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Risks, the baseline's steps, and each patient's hazard outlived and in the last cell."""
+        process, risk = self.process, risk_of(self.design @ coefficients)
+        steps = baseline_steps(process, process.at_risk(risk), risk)
+        outlived = np.append(0.0, steps.cumsum())[process.last + 1 - process.ended]
+        return risk, steps, risk * outlived, (risk * steps[process.last]).clip(1e-300)
 
     def _by_cell(self, weight: Floats) -> Floats:
         """The weighted sum of the design's rows, over those whose last cell is each cell."""
         shape = self.process.n_cells + 1, len(weight)
         return (sparse.coo_array((weight, self.place), shape) @ self.design)[1:]
-
-    def _exposure(self, weight: Floats) -> Floats:
-        return self.process.at_risk(weight) - self.discount * self.process.events(weight)
-
-    def _hazard(self, exposure: Floats) -> Floats:
-        hazard = np.zeros_like(exposure)
-        hazard[self.cells] = self.events[self.cells] / exposure[self.cells]
-        return hazard
 
 
 def risk_of(log_risk: Floats) -> Floats:

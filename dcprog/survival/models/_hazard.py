@@ -3,8 +3,8 @@
     hazard_i(t) = baseline(t)·exp(θ[interval of t, arm_i]·basis(x_i))
 
 Every interval and arm has its own coefficients. The prior in `_posterior` ties them together, and
-`_basis` adds nonlinear terms where the residuals call for them. With Breslow's baseline held fixed,
-the likelihood is that of Poisson counts (Holford, Biometrics, 1980).
+`_basis` adds nonlinear terms where the residuals call for them. The baseline is a product limit, and
+the likelihood that of grouped times (Prentice and Gloeckler, Biometrics, 1978), so ties are exact.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from dcprog.survival._grid import Process
 from dcprog.survival._trial import Trial
 from dcprog.survival.models._basis import Basis, Candidates
 from dcprog.survival.models._cox import risk_of
+from dcprog.survival.models._kaplan_meier import baseline_steps, ending_score
 from dcprog.survival.models._posterior import Posterior
 
 _INTERVAL_ENDS = (0.06, 0.15, 0.3, 0.5, 0.75, 1.0)  # shares of the events
@@ -60,13 +61,12 @@ class Hazard:
 
 
 class _Likelihood:
-    """With Breslow's baseline held fixed, the events in each interval are Poisson counts."""
+    """With the baseline held fixed, its score is that of Poisson counts in each interval."""
 
     def __init__(self, trial: Trial, process: Process) -> None:
         self.arm, self.process = trial.arm, process
         self.rows_of = [np.flatnonzero(trial.arm == arm) for arm in range(trial.n_arms)]
-        self.events, self.discount = process.events(), process.tie_discount()
-        reached = self.events.cumsum() / self.events.sum()
+        reached = process.events().cumsum() / process.events().sum()
         ends = np.unique(np.searchsorted(reached, np.array(_INTERVAL_ENDS) - 1e-9))
         self.starts = np.append(0.0, reached[ends[:-1]])
         self.interval = np.searchsorted(ends[:-1], np.arange(process.n_cells))
@@ -108,16 +108,19 @@ class _Likelihood:
         process = self.process
         at_risk = np.choose(self.interval, [process.at_risk(column) for column in risk.T])
         own = risk[np.arange(len(risk)), self.interval[process.last]]
-        exposure = at_risk - self.discount * process.events(own)
-        return np.divide(self.events, exposure, np.zeros_like(exposure), where=self.events > 0)
+        return baseline_steps(process, at_risk, own)
 
     def _expected(self, log_risk: Floats) -> Floats:
         risk, last = risk_of(log_risk), self.process.last
-        increments = self.within * self._increments(risk)
-        through = increments.cumsum(axis=1)
-        exposure = np.hstack([through, through - self.discount * increments]).T
-        weight = self.weight * (last >= 0)
-        return risk * exposure[last + self.process.ended * self.process.n_cells] * weight[:, None]
+        increments = self._increments(risk)
+        through = np.cumsum(self.within * increments, axis=1).T
+        expected = risk * through[last] * (last >= 0)[:, None]
+        # One who ends in a cell was exposed for only a part of it.
+        rows = np.flatnonzero(self.process.ended)
+        own = rows, self.interval[last[rows]]
+        before = (through[last[rows], own[1]] - increments[last[rows]]).clip(0)
+        expected[own] = risk[own] * before + 1 - ending_score(risk[own] * increments[last[rows]])
+        return expected * self.weight[:, None]
 
 
 def _log_risk(design: Floats, arm: Ints, coefficients: Floats) -> Floats:
