@@ -157,10 +157,9 @@ def new_trial(fitted: Fitted, patients: Patients) -> tuple[Floats, Trial]:
 
 def designed(trial: Trial, patients: Patients) -> tuple[Trial, tuple[str, ...]]:
     """The trial with its design, and the names of the columns adjusted for."""
-    adjusted_for, adjust = adjustment(patients.adjust, trial)
+    adjusted_for, trial = adjustment(patients.adjust, trial)
     trial = with_design(
         trial,
-        adjust=adjust,
         groups=patients.groups,
         sample_weight=patients.sample_weight,
         propensity=patients.propensity,

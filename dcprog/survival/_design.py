@@ -25,16 +25,12 @@ _ENOUGH_CLUSTERS, _ENOUGH_CLUSTERS_IN_ARM = 20, 8
 def with_design(
     trial: Trial,
     *,
-    adjust: Floats | None = None,
     groups: Any = None,
     sample_weight: Any = None,
     propensity: Any = None,
     censoring_survival: Any = None,
 ) -> Trial:
-    """Check the user's arguments of these names, and attach them. `adjust` comes encoded."""
-    if adjust is not None:
-        _check_length("adjust", adjust, trial)
-        trial = replace(trial, adjust=adjust)
+    """Check the user's arguments of these names, and attach them."""
     if groups is not None:
         trial = replace(trial, cluster=_clusters(groups, trial))
     if sample_weight is not None:

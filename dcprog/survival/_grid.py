@@ -32,6 +32,11 @@ class Process:
         ended = self.ended * self.weight * risk
         return np.bincount(self.last + 1, ended, self.n_cells + 1)[1:].astype(float)
 
+    def expected(self) -> Floats:
+        """Each patient's expected number of events, by Nelson and Aalen's cumulative hazard."""
+        hazard = self.events() / self.at_risk().clip(1e-300)
+        return np.append(0.0, hazard.cumsum())[self.last + 1]
+
     def coarsen(self, count: int) -> tuple["Process", Ints]:
         """Merge cells into runs with equal numbers of events. Also return each run's last cell."""
         ends = np.unique(quantile_cuts(self.last[self.ended], count))

@@ -14,7 +14,7 @@ from dcprog.survival._contrasts import ArmContrasts
 
 _BY_PATIENT = (
     *("covariates", "time", "event", "arm"),
-    *("adjust", "weight", "cluster", "propensity", "followed"),
+    *("adjust", "sites", "weight", "cluster", "propensity", "followed"),
 )
 
 
@@ -29,6 +29,7 @@ class Trial:
     bands: Floats | None = None  # (arms, 3): their least, median and greatest amounts, if known
     # The design. None stands for the plain case, so that saying it outright changes nothing.
     adjust: Floats | None = None  # columns for the models alone, standardised
+    sites: Ints | None = None  # likewise, but each column holds the codes of many categories
     weight: Floats | None = None  # sampling weights, of mean 1
     cluster: Ints | None = None  # numbered in order of appearance
     propensity: Floats | None = None  # (patients, arms), if known
@@ -62,7 +63,8 @@ class Trial:
     @cached_property
     def predictors(self) -> Floats:
         """What the nuisance models see."""
-        return self.covariates if self.adjust is None else np.hstack([self.covariates, self.adjust])
+        more = [columns for columns in (self.adjust, self.sites) if columns is not None]
+        return np.hstack([self.covariates, *more]) if more else self.covariates
 
     def take(self, rows: Ints) -> Self:
         """Some of the patients, as a trial of their own."""

@@ -20,6 +20,7 @@ from dcprog.survival.models._cox import Cox
 from dcprog.survival.models._forest import Forest
 from dcprog.survival.models._hazard import Hazard
 from dcprog.survival.models._kaplan_meier import KaplanMeier
+from dcprog.survival.models._sites import SiteEffects
 from dcprog.survival.models._user_model import UserModel, check_estimator
 
 N_FOLDS = 5
@@ -37,6 +38,15 @@ _BATCH_CELLS = 50_000  # so that a batch's curves stay in the processor's cache
 class CurveModel(Protocol):
     def curves(self, covariates: Floats, arm: Ints) -> Floats:
         """P(time > t_k), with a row for each patient and a column for each grid time."""
+
+
+@dataclass(frozen=True, eq=False)
+class _WithSites:
+    sites: SiteEffects
+    model: CurveModel
+
+    def curves(self, covariates: Floats, arm: Ints) -> Floats:
+        return self.model.curves(self.sites.transform(covariates), arm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +129,9 @@ def batches(fold: Ints, n_cells: int) -> Iterator[tuple[int, Ints]]:
 def fit_model(model: Any, trial: Trial, process: Process, times: Floats, seed: int) -> CurveModel:
     if np.count_nonzero(process.ended * process.weight) < _MIN_EVENTS:
         return KaplanMeier.fit(trial, process)
+    if trial.sites is not None:
+        sites, trial = SiteEffects.fit(trial, process)
+        return _WithSites(sites, fit_model(model, trial, process, times, seed))
     if isinstance(model, str):
         return _MODELS[model][1](trial, process, seed)
     return UserModel.fit(model, trial, process, times, seed)

@@ -3,8 +3,8 @@
     hazard_i(t) = baseline(t)·exp(θ[interval of t, arm_i]·basis(x_i))
 
 Every interval and arm has its own coefficients. The prior in `_posterior` ties them together, and
-`_basis` adds nonlinear terms where the residuals call for them. The baseline is a product limit, and
-the likelihood that of grouped times (Prentice and Gloeckler, Biometrics, 1978), so ties are exact.
+`_basis` adds nonlinear terms where the residuals call for them. The baseline is a product limit,
+and the likelihood that of grouped times (Prentice and Gloeckler, Biometrics, 1978).
 """
 
 from dataclasses import dataclass
@@ -139,8 +139,7 @@ def _inverse_design_effect(trial: Trial, process: Process) -> float:
     """A row's worth as evidence on the arms, under weights and clusters: one over Kish's effect."""
     if trial.cluster is None and trial.weight is None:
         return 1.0
-    hazard = process.events() / process.at_risk().clip(1e-300)
-    residual = process.ended - np.append(0.0, hazard.cumsum())[process.last + 1]
+    residual = process.ended - process.expected()
     terms = residual[:, None] * np.insert(trial.covariates, 0, 1.0, axis=1)
     weighted = process.weight[:, None] * terms
     return min(np.sum(weighted * terms) / np.sum(trial.cluster_sums(weighted) ** 2), 1.0)

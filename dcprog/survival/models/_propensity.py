@@ -14,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from dcprog._errors import InputError
 from dcprog._types import Floats, Ints
 from dcprog.survival._trial import Trial
+from dcprog.survival.models._sites import SiteEffects
 from dcprog.survival.models._user_model import check_estimator, explained_failure, fitted_clone
 
 
@@ -30,13 +31,14 @@ def estimate_propensity(model: Any, trial: Trial, fold: Ints, seed: int) -> tupl
     name = "logistic" if isinstance(model, str) else type(model).__name__
     code, fitted = trial.arms_by_appearance(), constant.copy()
     for k in np.unique(fold):
-        train = trial.take(np.flatnonzero(fold != k))
+        sites, train = SiteEffects.fit(trial.take(np.flatnonzero(fold != k)))
         if train.shares.all():
             one = fitted_clone(classifier, train.predictors, code[train.arm], train.weight, seed)
+            held_out = sites.transform(trial.predictors[fold == k])
             with explained_failure(
                 classifier, "gives no chances of the arms", "Check its settings"
             ):
-                fitted[fold == k] = one.predict_proba(trial.predictors[fold == k])[:, code]
+                fitted[fold == k] = one.predict_proba(held_out)[:, code]
     if not np.all((fitted >= 0) & (fitted <= 1)):
         raise InputError(
             f"The propensity from {name} must lie between 0 and 1, but does not. Regularise the "
