@@ -9,7 +9,7 @@ from dcprog._version import __version__
 
 if TYPE_CHECKING:
     from dcprog._pieces import Pieces
-    from dcprog.evaluation import evaluate, frontier
+    from dcprog.evaluation import effect_modifiers, evaluate, frontier
     from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST, RestrictedMean
     from dcprog.rules.linear import TreatmentRule
     from dcprog.rules.tree import TreeRule
@@ -25,6 +25,7 @@ _HOMES = {
     "RestrictedMean": "rules.criteria",
     "TreatmentRule": "rules.linear",
     "TreeRule": "rules.tree",
+    "effect_modifiers": "evaluation",
     "evaluate": "evaluation",
     "frontier": "evaluation",
     "load_rule": "runs",

@@ -88,6 +88,12 @@ def one_knot_each(offset: Any, knot: Any, weight: Any, n_knots: int) -> Pieces:
     return Pieces(offset, sparse.coo_array(entries, (len(knot), n_knots)))
 
 
+def one_piece(weights: Functional, n_knots: int) -> Pieces:
+    row = np.zeros(n_knots)
+    row[list(weights)] = list(weights.values())
+    return Pieces(0.0, row)
+
+
 def best_piece(pieces: Pieces, shortfall: Floats) -> int:
     """The first piece that attains the maximum, so that rounding breaks no tie."""
     values = pieces.values(shortfall)

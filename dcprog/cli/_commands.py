@@ -167,6 +167,8 @@ def _run(
         }
         if evaluation is not None:
             files["values.csv"] = csv_bytes(evaluation.values)
+        if evaluation is not None and evaluation.modifiers is not None:
+            files["modifiers.csv"] = csv_bytes(evaluation.modifiers.table)
         if run.frontier is not None:
             files["frontier.csv"] = csv_bytes(run.frontier)
         write_run(args.out, files)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from dcprog._errors import warn
 from dcprog._parallel import run_all
 from dcprog._types import Ints
 from dcprog.dc import Status
+from dcprog.evaluation._modifiers import Modifiers, find_modifiers
 from dcprog.evaluation._values import value_table
 from dcprog.evaluation._words import verdict
 from dcprog.rules import (
@@ -55,8 +56,7 @@ class FoldRules:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    criterion: Criterion
-    trial: Trial  # not cut at the horizon
+    prepared: PreparedTrial
     scored: ScoredTrial
     arms: Ints  # each patient's arm, by a rule that never saw them
     fold_rules: tuple[Decision, ...]  # none if a fitted rule was valued as it stands
@@ -64,6 +64,20 @@ class Evaluation:
     labels: np.ndarray  # of the fixed policies that the rule is compared with: as a rule, the arms
     comparator: str  # what one of those is called
     fitted_arm: int | None = None  # where the rule learned on all these patients gives them one
+
+    @property
+    def criterion(self) -> Criterion:
+        return self.prepared.config.criterion
+
+    @property
+    def trial(self) -> Trial:
+        """Not cut at the horizon."""
+        return self.prepared.trial
+
+    @cached_property
+    def modifiers(self) -> Modifiers | None:
+        """None where the policies that are compared are not the trial's arms."""
+        return find_modifiers(self.prepared) if self.scored is self.prepared.scored else None
 
     @property
     def cross_validated(self) -> bool:
@@ -223,9 +237,7 @@ def _evaluation(
     fixed = {f"all:{label}": arm for arm, label in enumerate(labels.tolist())}
     votes = compared.votes if fold_rules else None
     values = value_table(scored, _measures(criterion), arms, fixed, votes)
-    return Evaluation(
-        criterion, prepared.trial, scored, arms, fold_rules, values, labels, compared.comparator
-    )
+    return Evaluation(prepared, scored, arms, fold_rules, values, labels, compared.comparator)
 
 
 def _measures(criterion: Criterion) -> list[Criterion]:

@@ -13,6 +13,7 @@ _HOMES = {
     "plot_censoring": "trials",
     "plot_frontier": "trials",
     "plot_groups": "trials",
+    "plot_modifiers": "trials",
     "plot_overlap": "trials",
     "plot_survival": "trials",
     "plot_values": "trials",

@@ -103,12 +103,12 @@ def policy_name(policy: str) -> str:
     return f"Rule minus everyone {policy.removeprefix('learned - all:')!r}"
 
 
-def value_tables(evaluation: Evaluation) -> list[TextTable]:
+def value_tables(evaluation: Evaluation, with_symbols: bool = True) -> list[TextTable]:
     values, tables = evaluation.values, []
     if (arm := evaluation.held_out_arm) is not None:  # that difference is zero by definition
         values = values[values.policy != evaluation.gains.policy[arm]]
     for criterion in evaluation.measures:
-        group, symbol = values[values.criterion == criterion.name], criterion.symbol
+        group, symbol = values[values.criterion == criterion.name], criterion.symbol * with_symbols
         plain = in_plain_units(group, criterion)
         shown = _decimals(plain.value)
         header = ["", "estimate", "95% interval"]
@@ -116,7 +116,7 @@ def value_tables(evaluation: Evaluation) -> list[TextTable]:
             [policy_name(r.policy), shown(r.value), f"{shown(r.ci_low)} to {shown(r.ci_high)}"]
             for r in plain.itertuples()
         ]
-        if criterion.unit != 1:  # the value itself stands beside its plain form
+        if with_symbols and criterion.unit != 1:  # the value itself stands beside its plain form
             header, shown = [*header, symbol or "value"], _decimals(group.value)
             rows = [[*row, shown(value)] for row, value in zip(rows, group.value, strict=True)]
             symbol = f"{header[-1]} / {criterion.unit:g}"

@@ -72,14 +72,15 @@ class RunSummary:
         return [] if arm is None else [give_everyone(self.trial.labels.tolist(), arm)]
 
     @property
-    def unconfirmed_split(self) -> list[str]:
-        """For a rule that tells patients apart, though the verdict is to give them one arm."""
-        if self.fitted.only_arm is not None or self.arm_for_everyone is None:
+    def unproven(self) -> list[str]:
+        """The label of a rule that tells patients apart, and is not shown to gain by it."""
+        evaluation = self.evaluation
+        if evaluation is None or evaluation.beats_every_arm or evaluation.fitted_arm is not None:
             return []
-        return [
-            "The saved rule does tell patients apart. But no rule learned on four fifths of the "
-            "trial did, so its groups are unconfirmed."
-        ]
+        label = "Unproven: this rule is not shown to be better than treating everyone alike."
+        if self.arm_for_everyone is None:
+            return [label]
+        return [label, "No rule learned on four fifths of the trial told patients apart."]
 
 
 def arm_counts(trial: Trial) -> pd.DataFrame:

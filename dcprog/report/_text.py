@@ -11,10 +11,11 @@ from dcprog._types import Ints
 from dcprog._wording import printable
 from dcprog.dc import Certificate, Result
 from dcprog.evaluation import Evaluation
+from dcprog.report import _evidence as evidence
 from dcprog.report import _methods as how
 from dcprog.report import _phrases as say
 from dcprog.report._run import RunSummary, arm_counts
-from dcprog.rules import TextTable, give_everyone, rule_document
+from dcprog.rules import TextTable, rule_document
 from dcprog.runs import Replay, second_solver
 from dcprog.survival import Trial
 
@@ -22,46 +23,43 @@ _WIDTH = 100
 
 
 def fit_text(run: RunSummary, folder: str | None) -> str:
-    fitted = run.fitted
-    rule = [line for line in fitted.describe() if line not in run.lead]
+    """What the trial supports comes first. The models and the optimiser are left to the report."""
+    fitted, evaluation = run.fitted, run.evaluation
+    rule = [*run.unproven, *(line for line in fitted.describe() if line not in run.lead)]
     if fitted.only_arm is None:
-        rule = [*run.unconfirmed_split, *rule, say.share_sentence(run.trial, run.arms)]
-    blocks = [
-        run.lead,
-        [*_counts(run.trial), *run.notes],
-        [say.aim_sentence(fitted.criterion, fitted.horizon, run.trial)],
-        [*rule, *run.steadiness],
-        how.assumption_sentences(fitted.diagnostics, run.trial.shorter_is_better),
-        [
-            *how.model_sentences(fitted.diagnostics),
-            how.shrinkage_sentence(fitted),
-            how.weights_sentence(fitted.diagnostics),
-            run.trace.result.message,
-            *([f"The run is saved in {folder}; open report.html there."] if folder else []),
-        ],
-    ]
+        rule.append(say.share_sentence(run.trial, run.arms))
+    rule += run.steadiness
+    values = [] if evaluation is None else _values(evaluation)
     if run.frontier is not None:
         traded = say.frontier_table(run.frontier, run.trial.shorter_is_better)
-        blocks.append([*_table(traded), say.FRONTIER_CAUTION])
-    if run.evaluation is None:
-        return _join([*blocks, [say.NOT_EVALUATED]])
-    return _join(blocks + _values(run.evaluation))
+        values.append([*_table(traded), say.FRONTIER_CAUTION])
+    return _join(
+        [
+            run.lead if evaluation is None else evidence.opening(evaluation),
+            [*_counts(run.trial), *run.notes],
+            [say.aim_sentence(fitted.criterion, fitted.horizon, run.trial)],
+            *([*values, rule] if run.unproven else [rule, *values]),
+            how.assumption_sentences(fitted.diagnostics, run.trial.shorter_is_better),
+            [f"The run is saved in {folder}; open report.html there."] if folder else [],
+            [say.NOT_EVALUATED if evaluation is None else evaluation.verdict],
+        ]
+    )
 
 
 def evaluation_text(evaluation: Evaluation, notes: tuple[str, ...]) -> str:
-    diagnostics, horizon = evaluation.scored.diagnostics, evaluation.scored.scores.knots[-1]
-    trial, arm = evaluation.trial, evaluation.arm_for_everyone
+    trial, diagnostics = evaluation.trial, evaluation.scored.diagnostics
     return _join(
         [
-            [] if arm is None else [give_everyone(trial.labels.tolist(), arm)],
+            evidence.opening(evaluation),
             [*_counts(trial), *notes],
             [
-                say.aim_sentence(evaluation.criterion, horizon, trial),
+                say.aim_sentence(evaluation.criterion, evaluation.prepared.horizon, trial),
                 say.share_sentence(trial, evaluation.arms),
             ],
-            how.assumption_sentences(diagnostics, trial.shorter_is_better),
-            [*how.model_sentences(diagnostics), how.weights_sentence(diagnostics)],
             *_values(evaluation),
+            how.assumption_sentences(diagnostics, trial.shorter_is_better),
+            [how.weights_sentence(diagnostics)],  # there is no report to hold it
+            [evaluation.verdict],
         ]
     )
 
@@ -158,9 +156,8 @@ def _counts(trial: Trial) -> list[str]:
 
 
 def _values(evaluation: Evaluation) -> list[list[str]]:
-    tables = [_table(table) for table in say.value_tables(evaluation)]
-    verdict = [*say.caveats(evaluation), evaluation.verdict]
-    return [[say.held_out_sentence(evaluation)], *tables, verdict]
+    tables = [_table(table) for table in say.value_tables(evaluation, with_symbols=False)]
+    return [[say.held_out_sentence(evaluation)], *tables]
 
 
 def _table(table: TextTable) -> list[str]:
@@ -199,7 +196,11 @@ def _trial_fields(trial: Trial, arms: Ints, arm_for_everyone: int | None) -> dic
 
 
 def _value_fields(evaluation: Evaluation) -> dict[str, Any]:
+    modifiers = evaluation.modifiers
     return {
+        "evidence": evidence.level(evaluation),
+        "modifiers": None if modifiers is None else _records(modifiers.table),
+        "modifier_sentence": None if modifiers is None else evidence.modifier_sentence(modifiers),
         "values": _records(evaluation.values),
         "cross_validated": evaluation.cross_validated,
         "beats_best_arm": evaluation.beats_every_arm,

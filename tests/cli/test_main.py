@@ -31,9 +31,9 @@ def test_demo(dcprog, tmp_path):
     tail, mean = simulated.split("For comparison")
     assert "* frailty" in tail and "the rule beats the best single arm." in tail
     assert "Give everyone 'surgery'" in mean
-    files = {"rule.json", "values.csv", "report.html", "trace.npz"}
+    files = {"rule.json", "values.csv", "modifiers.csv", "report.html", "trace.npz"}
     assert {path.name for path in tmp_path.iterdir()} == {*files, "simulated"}
-    assert {path.name for path in (tmp_path / "simulated").iterdir()} == files
+    assert {path.name for path in (tmp_path / "simulated").iterdir()} == {*files, "frontier.csv"}
     assert "patients are simulated" in (tmp_path / "simulated/report.html").read_text("utf-8")
     means = pd.read_csv(tmp_path / "values.csv").query("criterion == 'rmst'").set_index("policy")
     assert means.value["all:yes"] > means.value["all:no"] + 50  # hormone therapy works

@@ -115,7 +115,7 @@ def test_a_harmful_rule_is_called_so(dcprog, run, other_trial, save):
     both = pd.concat([other_trial, simulate(seed=2).assign(id="9" + other_trial.id)])
     path = save(both.assign(marker=-both.marker))
     lines = dcprog("evaluate", run / "rule.json", path).out.splitlines()
-    assert lines[-2].startswith("The rule did worse than giving everyone")
+    assert lines[lines.index("") - 1].startswith("The rule did worse than giving everyone")
     assert "no evidence" in lines[-1]
 
 

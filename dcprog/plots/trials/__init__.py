@@ -10,11 +10,13 @@ from dcprog.plots.trials._drawing import (
     draw_survival,
     draw_values,
 )
+from dcprog.plots.trials._forest import draw_forest, forest_height
 from dcprog.plots.trials._frontier import draw_frontier
 from dcprog.plots.trials._plots import (
     plot_censoring,
     plot_frontier,
     plot_groups,
+    plot_modifiers,
     plot_overlap,
     plot_survival,
     plot_values,

@@ -1,5 +1,6 @@
 """The report's plots, as functions of a rule and a trial."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -7,9 +8,10 @@ from matplotlib.axes import Axes
 
 from dcprog._errors import InputError, check_choice
 from dcprog._parallel import one_thread
-from dcprog.evaluation import COLUMNS, FRONTIER_COLUMNS, assess, group_profile
+from dcprog.evaluation import COLUMNS, FRONTIER_COLUMNS, assess, effect_modifiers, group_profile
 from dcprog.plots.trials import _drawing as drawing
 from dcprog.plots.trials._curves import survival_curves
+from dcprog.plots.trials._forest import draw_forest, forest_height
 from dcprog.plots.trials._frontier import draw_frontier
 from dcprog.rules import (
     Fitted,
@@ -81,6 +83,44 @@ def plot_frontier(
     """
     shorter = _checked(table, "frontier", FRONTIER_COLUMNS) or shorter_is_better
     return draw_frontier(_axes(ax), table, shorter)
+
+
+def plot_modifiers(
+    rule: Rule | pd.DataFrame,
+    X: Any = None,
+    y: Any = None,
+    *,
+    ax: Axes | None = None,
+    **design: Any,
+) -> Axes:
+    """Draw the forest plot: the effect in each subgroup, on the rule's criterion and on the mean.
+
+    A subgroup is a category, or a third of a number. Covariates come in the order of their
+    adjusted p-values, as many as there is room for.
+
+    Parameters
+    ----------
+    rule : estimator or DataFrame
+        A rule, fitted or not. Or the table from `dcprog.effect_modifiers`, which needs no data;
+        the plot then has the covariates that are left in it.
+    X, y, **design
+        The trial, with ``treatment=`` and the other data of `dcprog.TreatmentRule.fit`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    table = rule if isinstance(rule, pd.DataFrame) else effect_modifiers(rule, X, y, **design)
+    if "modifiers" not in table.attrs or set(table.attrs["modifiers"].table) - set(table):
+        raise InputError(
+            "This takes a rule and its trial, or the DataFrame that effect_modifiers returns. A "
+            "table that was read from a file lacks the subgroups' effects."
+        )
+    modifiers = replace(table.attrs["modifiers"], table=table)
+    return draw_forest(_axes(ax, figsize=(6.4, forest_height(modifiers))), modifiers)
 
 
 def plot_survival(
@@ -204,9 +244,9 @@ def _trial(fitted: Fitted, patients: Patients) -> Trial:
     return designed(new_trial(fitted, patients)[1], patients)[0]
 
 
-def _axes(ax: Axes | None) -> Axes:
+def _axes(ax: Axes | None, **figure: Any) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot  # starts a backend, which a caller with its own axes may not want
 
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.subplots(layout="constrained", **figure)[1]

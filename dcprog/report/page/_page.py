@@ -13,14 +13,17 @@ from dcprog.plots.trials import (
     GROUPS_SHOWN,
     draw_censoring,
     draw_convergence,
+    draw_forest,
     draw_frontier,
     draw_groups,
     draw_overlap,
     draw_survival,
     draw_values,
+    forest_height,
     legend_height,
     survival_curves,
 )
+from dcprog.report import _evidence as evidence
 from dcprog.report import _methods as how
 from dcprog.report import _phrases as say
 from dcprog.report._run import RunSummary, arm_counts
@@ -37,10 +40,14 @@ _RESEARCH_ONLY = (
 
 
 def report_html(run: RunSummary) -> str:
+    findings = {
+        "Is the rule better than giving everyone the same arm?": _values,
+        "Does the effect differ between patients?": _modifiers,
+    }
+    rule = {"The rule": _rule}
     sections = {
         "The patients": _patients,
-        "The rule": _rule,
-        "Is the rule better than giving everyone the same arm?": _values,
+        **(findings | rule if run.unproven else rule | findings),
         "The tail against the mean": _frontier,
         "Time to the event" if run.trial.shorter_is_better else "Survival": _survival,
         "Can the data support these estimates?": _diagnostics,
@@ -61,9 +68,9 @@ def _opening(run: RunSummary) -> Iterator[str]:
     if run.evaluation is None:
         yield html.paragraph(*run.lead, say.NOT_EVALUATED, kind="verdict")
     else:
-        yield html.paragraph(run.evaluation.verdict, kind="verdict")
-        if caveats := say.caveats(run.evaluation):
-            yield html.paragraph(*caveats)
+        headline, *rest = evidence.opening(run.evaluation)
+        yield html.paragraph(headline, kind="verdict")
+        yield html.paragraph(*rest)
     yield html.paragraph(
         say.aim_sentence(run.fitted.criterion, run.fitted.horizon, run.trial),
         *([] if run.trial.shorter_is_better else ["Longer times are taken to be better."]),
@@ -85,7 +92,8 @@ def _patients(run: RunSummary) -> Iterator[str]:
 
 
 def _rule(run: RunSummary) -> Iterator[str]:
-    yield from map(html.paragraph, run.unconfirmed_split)
+    if run.unproven:
+        yield html.paragraph(*run.unproven, kind="verdict")
     yield from html.blocks(run.fitted.decision.display(run.fitted, spreads(run.prepared.raw)))
     if run.steadiness:
         yield html.paragraph(*run.steadiness)
@@ -152,6 +160,22 @@ def _values(run: RunSummary) -> Iterator[str]:
         "right of zero. An interval that spans zero leaves room for a gain and for a loss.",
     )
     yield from (html.table(other, folded=False) for other in others)
+
+
+def _modifiers(run: RunSummary) -> Iterator[str]:
+    if run.evaluation is None or (modifiers := run.evaluation.modifiers) is None:
+        return
+    yield html.paragraph(evidence.modifier_sentence(modifiers))
+    if len(modifiers.table):
+        yield html.figure(
+            lambda ax: draw_forest(ax, modifiers),
+            forest_height(modifiers),
+            "Forest plot of the effect in each subgroup",
+            "The strongest covariates come first, and modifiers.csv has them all. A p-value tests "
+            "a trend along a number, or a difference between categories, and is adjusted for all "
+            "the covariates. The intervals are not. Each covariate is taken by itself, and an "
+            "effect in units of time can vary with risk though the hazard ratio is constant.",
+        )
 
 
 def _frontier(run: RunSummary) -> Iterator[str]:

@@ -90,7 +90,7 @@ def test_it_gives_the_counts_the_rule_and_the_values(page, folder):
         assert expected in page.text
     points = page.text.split(f"For each unit of {MARKER}|")[1].partition("|")[0]
     assert float(points) == pytest.approx(rule.coef_[0], rel=0.02) and len(points) < 8
-    assert len(page.pictures) == 6
+    assert len(page.pictures) == 7
     assert "Worst-off 25%, under the rule" in page.pictures["Survival curves"]
 
 
