@@ -85,7 +85,7 @@ def predict(args: Namespace) -> int:
     marked = mark_missing(table, arguments.missing_for_saved(args, fitted, table), tuple(levels))
     # A rule that uses no column must still be told how many patients there are.
     X = read_covariates(marked, levels).reindex(range(len(table)))
-    score = rule.decision_function(X)
+    score = fitted.scores(fitted.encode(X, fitted.used))
     _note(marked.notes)
     content = predictions_csv(
         table, rule.classes_[fitted.decision.recommended(score)], score, rule.classes_.tolist()

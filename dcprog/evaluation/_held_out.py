@@ -26,6 +26,7 @@ from dcprog.rules import (
     new_trial,
     prepare_new_trial,
     prepare_trial,
+    prepare_trial_like,
     warn_of_missing_design,
 )
 from dcprog.rules.covariates import shares_patients
@@ -139,6 +140,7 @@ def evaluate(
         With True, a rule with the same settings is learned on four folds and valued on the fifth,
         in turn. With False the fitted rule is valued as it stands, which is honest only on new
         patients. By default it is refitted, unless it is fitted and the patients are new.
+        A fitted rule is learned again from its own covariates, with its horizon and order of arms.
 
     Returns
     -------
@@ -168,8 +170,6 @@ def evaluate(
 def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluation:
     config, evaluation, fitted = config_of(rule), None, None
     patients = config.arranged(patients)
-    if hasattr(rule, "classes_"):
-        warn_of_missing_design(fitted_of(rule), patients)
     if refit is False or (refit is None and hasattr(rule, "classes_")):
         fitted = fitted_of(rule)
         raw, trial = new_trial(fitted, patients)
@@ -180,6 +180,7 @@ def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluat
                 "are in-sample and too high: cross-validate instead."
             )
         if not seen or refit is False:
+            warn_of_missing_design(fitted, patients)
             prepared = prepare_new_trial(config, fitted, patients, raw, trial)
             compared = prepared.compare([fitted.decision])
             evaluation = _evaluation(prepared, compared, compared.votes[0])
@@ -194,7 +195,9 @@ def assess(rule: Rule, patients: Patients, refit: bool | None = None) -> Evaluat
 
 def prepare_again(rule: Rule, patients: Patients) -> PreparedTrial:
     """The trial, ready for rules with the settings of `rule` to be learned from it."""
-    return prepare_trial(config_of(rule), patients)
+    if not hasattr(rule, "classes_"):
+        return prepare_trial(config_of(rule), patients)
+    return prepare_trial_like(config_of(rule), fitted_of(rule), patients)
 
 
 def cross_validate(prepared: PreparedTrial, fitted_arm: int | None = None) -> Evaluation:

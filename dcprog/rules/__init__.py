@@ -8,15 +8,16 @@ from dcprog.rules._document import rule_document, rule_json
 from dcprog.rules._estimator import Rule, config_of, fitted_of, restore
 from dcprog.rules._fitted import Decision, Fitted, Trace
 from dcprog.rules._kinds import KINDS
+from dcprog.rules._patients import Patients
 from dcprog.rules._preparation import (
     Comparison,
-    Patients,
     PreparedTrial,
     designed,
     fit_prepared,
     new_trial,
     prepare_new_trial,
     prepare_trial,
+    prepare_trial_like,
     warn_of_missing_design,
 )
 

@@ -17,9 +17,9 @@ from dcprog._types import Floats
 from dcprog.dc import DCA
 from dcprog.rules._document import rule_json
 from dcprog.rules._fitted import Fitted, Learner
+from dcprog.rules._patients import Patients
 from dcprog.rules._preparation import (
     FitConfig,
-    Patients,
     fit_prepared,
     new_trial,
     prepare_new_trial,
@@ -27,6 +27,7 @@ from dcprog.rules._preparation import (
     warn_of_missing_design,
 )
 from dcprog.rules._shrinkage import checked_shrinkage
+from dcprog.rules.covariates import warn_of_codes
 from dcprog.rules.criteria import (
     Criterion,
     CVaR,
@@ -98,7 +99,8 @@ class Rule(BaseEstimator):
         groups : array_like of shape (n_patients,), optional
             Each patient's cluster. Folds and intervals keep a cluster together.
         sample_weight : array_like of shape (n_patients,), optional
-            Sampling weights, zero or more. Their scale changes nothing.
+            Sampling weights, zero or more. Their scale changes nothing, and a row of weight zero
+            is left out.
 
         Returns
         -------
@@ -127,7 +129,8 @@ class Rule(BaseEstimator):
             the highest score is recommended.
         """
         fitted = fitted_of(self)
-        return fitted.scores(fitted.encode(X, only=fitted.used))
+        warn_of_codes(table := fitted.table(X, fitted.used))
+        return fitted.scores(fitted.encode(table, fitted.used))
 
     def predict(self, X: Any) -> np.ndarray:
         """Recommend a treatment for each patient.

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from dcprog._stored import Parts
 from dcprog._types import Floats, Ints
 from dcprog.dc import Result, Status
 from dcprog.rules._description import Block, either, give_everyone
 from dcprog.rules._shrinkage import LearningProblem
-from dcprog.rules.covariates import Encoder, warn_if_unlike_training
+from dcprog.rules.covariates import Encoder, warn_if_unlike_training, without_codes
 from dcprog.rules.criteria import Criterion
 from dcprog.survival import Diagnostics, Trial
 
@@ -164,7 +165,11 @@ class Fitted:
             )
         return lines
 
+    def table(self, X: Any, only: list[str] | None = None) -> pd.DataFrame:
+        """The rule's columns of X, with the codes that it was fitted with made missing."""
+        return without_codes(self.encoder.select(X, only), (self.source or {}).get("missing", ()))
+
     def encode(self, X: Any, only: list[str] | None = None) -> Floats:
-        raw = self.encoder.encode(X, only)
+        raw = self.encoder.encode(self.table(X, only), only)
         warn_if_unlike_training(self.encoder, raw)
         return raw

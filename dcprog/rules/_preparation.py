@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 
 from dcprog._errors import InputError, warn
-from dcprog._frames import as_pandas
 from dcprog._parallel import one_thread
 from dcprog._types import Floats, Ints
-from dcprog._wording import misspelling
 from dcprog.rules._fitted import Decision, Fitted, Learned, Learner
+from dcprog.rules._patients import Patients, check_spelling, screen
 from dcprog.rules._shrinkage import LearningProblem, learning_problem
 from dcprog.rules.covariates import (
     Encoder,
     adjustment,
-    adjustment_table,
     check_training_covariates,
     fingerprint,
-    warn_of_dependent_rows,
-    warn_of_site_codes,
 )
 from dcprog.rules.criteria import (
     Criterion,
@@ -34,31 +30,13 @@ from dcprog.survival import (
     ScoredTrial,
     Trial,
     check_horizon,
-    describe_rows,
     make_trial,
+    rows_numbered,
     score_trial,
     warn_of_poor_overlap,
     with_design,
 )
 from dcprog.survival.models import supported_horizon
-
-
-@dataclass(frozen=True, eq=False)
-class Patients:
-    """The data arguments of `fit`, `score` and `evaluate`, as the user gave them: unchecked."""
-
-    X: Any
-    y: Any
-    treatment: Any = None
-    propensity: Any = None
-    censoring_survival: Any = None
-    adjust: Any = None
-    groups: Any = None
-    sample_weight: Any = None
-    screened: bool = False  # a file's reader has looked for slips, codes and dependent rows
-
-    def __post_init__(self) -> None:
-        vars(self).update({name: as_pandas(name, given) for name, given in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,34 +115,56 @@ class PreparedTrial:
 
 def prepare_trial(config: FitConfig, patients: Patients) -> PreparedTrial:
     patients = config.arranged(patients)
-    with one_thread():
+    with one_thread(), rows_numbered(patients.rows):
         encoder, raw = Encoder.fit(patients.X)
         trial = make_trial(encoder.standardise(raw), patients.y, patients.treatment)
         if not patients.screened:
-            _check_spelling(trial)
+            check_spelling(trial)
         check_training_covariates(patients.X, encoder, trial)
         config = replace(config, learner=config.learner.adapted(encoder, trial))
-    prepared = _scored(config, patients, encoder, raw, trial, config.horizon)
-    return config.completed(prepared, patients, None)
+    return _scored(config, patients, None, encoder, raw, trial, config.horizon)
+
+
+def prepare_trial_like(config: FitConfig, fitted: Fitted, patients: Patients) -> PreparedTrial:
+    """Ready for learning again, with a fitted rule's covariates, arms and horizon."""
+    patients = config.arranged(patients)
+    warn_of_missing_design(fitted, patients)
+    try:
+        raw, trial = new_trial(fitted, patients)
+    except InputError as mismatch:
+        prepared = prepare_trial(config, patients)
+        warn(
+            "This is not the fitted rule's kind of trial, so only its settings are used, and rules "
+            "are learned from every column of X. If that is meant, pass sklearn.base.clone(rule). "
+            f"{mismatch}"
+        )
+        return prepared
+    with one_thread():
+        check_training_covariates(fitted.table(patients.X), fitted.encoder, trial)
+        config = replace(config, learner=config.learner.adapted(fitted.encoder, trial))
+    horizon = fitted.horizon if config.horizon is None else config.horizon
+    return _scored(config, patients, fitted, fitted.encoder, raw, trial, horizon)
 
 
 def new_trial(fitted: Fitted, patients: Patients) -> tuple[Floats, Trial]:
     """Other patients' covariates in their own units, and their trial, in a fitted rule's terms."""
-    raw = fitted.encode(patients.X)
-    standardised = fitted.encoder.standardise(raw)
-    return raw, make_trial(standardised, patients.y, patients.treatment, fitted.labels)
+    with rows_numbered(patients.rows):
+        raw = fitted.encode(patients.X)
+        standardised = fitted.encoder.standardise(raw)
+        return raw, make_trial(standardised, patients.y, patients.treatment, fitted.labels)
 
 
 def designed(trial: Trial, patients: Patients) -> tuple[Trial, tuple[str, ...]]:
     """The trial with its design, and the names of the columns adjusted for."""
-    adjusted_for, trial = adjustment(patients.adjust, trial)
-    trial = with_design(
-        trial,
-        groups=patients.groups,
-        sample_weight=patients.sample_weight,
-        propensity=patients.propensity,
-        censoring_survival=patients.censoring_survival,
-    )
+    with rows_numbered(patients.rows):
+        adjusted_for, trial = adjustment(patients.adjust, trial)
+        trial = with_design(
+            trial,
+            groups=patients.groups,
+            sample_weight=patients.sample_weight,
+            propensity=patients.propensity,
+            censoring_survival=patients.censoring_survival,
+        )
     return trial, adjusted_for
 
 
@@ -192,8 +192,7 @@ def prepare_new_trial(
     """Nuisance models are cross-fitted afresh: another trial has its own censoring."""
     shorter_is_better = fitted.options["shorter_is_better"]
     config = replace(config, criterion=fitted.criterion, shorter_is_better=shorter_is_better)
-    prepared = _scored(config, patients, fitted.encoder, raw, trial, fitted.horizon)
-    return config.completed(prepared, patients, fitted)
+    return _scored(config, patients, fitted, fitted.encoder, raw, trial, fitted.horizon)
 
 
 def fit_prepared(prepared: PreparedTrial) -> tuple[Fitted, Learned]:
@@ -241,6 +240,7 @@ def learn_rule(config: FitConfig, scored: ScoredTrial) -> tuple[LearningProblem,
 def _scored(
     config: FitConfig,
     patients: Patients,
+    fitted: Fitted | None,
     encoder: Encoder,
     raw: Floats,
     trial: Trial,
@@ -249,7 +249,8 @@ def _scored(
     trial = replace(trial, shorter_is_better=config.shorter_is_better)
     trial, adjusted_for = designed(trial, patients)
     if not patients.screened:
-        _screen(patients, trial)
+        with rows_numbered(patients.rows):
+            screen(patients, fitted.table(patients.X) if fitted else patients.X, trial)
     given, horizon = horizon, supported_horizon(trial) if horizon is None else horizon
     check_horizon(trial, horizon)
     config.criterion.bounds(horizon)  # refuses a horizon that does not suit it
@@ -261,23 +262,6 @@ def _scored(
             scored = score_trial(trial, horizon, config.nuisances, config.seed, config.n_jobs)
     scored = replace(scored, diagnostics=replace(scored.diagnostics, adjusted_for=adjusted_for))
     warn_of_poor_overlap(trial, scored.propensity, scored.diagnostics)
-    return PreparedTrial(config, encoder, raw, trial, float(horizon), scored)
-
-
-def _screen(patients: Patients, trial: Trial) -> None:
-    adjust = [] if patients.adjust is None else [adjustment_table(patients.adjust)]
-    for table in (patients.X, *adjust):
-        warn_of_site_codes(table)
-    if patients.groups is None:
-        warn_of_dependent_rows(patients.X, adjust, trial)
-
-
-def _check_spelling(trial: Trial) -> None:
-    labels = trial.labels.tolist()
-    if pair := misspelling(list(map(str, labels)), np.bincount(trial.arm).tolist()):
-        rare, common = pair
-        raise InputError(
-            f"The treatment {labels[rare]!r} in {describe_rows(trial.arm == rare)} looks like a "
-            f"misspelling of {labels[common]!r}. Correct it. If both are arms, give them labels "
-            "that differ more."
-        )
+    prepared = PreparedTrial(config, encoder, raw, trial, float(horizon), scored)
+    with rows_numbered(patients.rows):
+        return config.completed(prepared, patients, fitted)

@@ -18,4 +18,5 @@ from dcprog.survival._trial import (
     label_array,
     make_trial,
     read_treatment,
+    rows_numbered,
 )

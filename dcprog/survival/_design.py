@@ -90,11 +90,6 @@ def checked_weights(values: Any, n_patients: int) -> Floats:
 
 def _weights(values: Any, trial: Trial) -> Floats | None:
     weight = checked_weights(values, len(trial))
-    for arm, label in enumerate(trial.labels.tolist()):
-        if not weight[trial.arm == arm].any():
-            raise InputError(f"Every weight in arm {label!r} is zero. Check the weights.")
-    if not weight[trial.event].any():
-        raise InputError("Every patient with an event has a weight of zero. Check the weights.")
     return weight / weight.mean() if np.ptp(weight) else None
 
 
@@ -224,7 +219,7 @@ def _warn_if_corrected_twice(known: Floats, trial: Trial) -> None:
     if trial.weight is None:
         return
     inverse = -np.log(known[np.arange(len(trial)), trial.arm])
-    weight = np.log(trial.weight.clip(1e-12))
+    weight = np.log(trial.weight)
     for form in (inverse, inverse + np.log(np.bincount(trial.arm))[trial.arm]):
         varies = min(inverse.std(), form.std()) > 0.05
         if varies and np.corrcoef(form, weight)[0, 1] > _ALIKE:

@@ -1,5 +1,8 @@
 """A validated trial with right-censored times."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +15,7 @@ from dcprog._limits import MAX_ARMS, MIN_PER_ARM
 from dcprog._types import Bools, Floats, Ints
 from dcprog.survival._contrasts import ArmContrasts
 
+_ROW_NUMBERS: ContextVar[Ints | None] = ContextVar("row_numbers", default=None)
 _BY_PATIENT = (
     *("covariates", "time", "event", "arm"),
     *("adjust", "sites", "weight", "cluster", "propensity", "followed"),
@@ -141,8 +145,19 @@ def check_horizon(trial: Trial, horizon: float) -> None:
             )
 
 
+@contextmanager
+def rows_numbered(numbers: Ints | None) -> Iterator[None]:
+    """Where some of the user's rows were left out, messages still cite them by their numbers."""
+    token = _ROW_NUMBERS.set(numbers)
+    try:
+        yield
+    finally:
+        _ROW_NUMBERS.reset(token)
+
+
 def describe_rows(bad: Bools) -> str:
-    rows = np.flatnonzero(bad)
+    rows, numbers = np.flatnonzero(bad), _ROW_NUMBERS.get()
+    rows = rows if numbers is None else numbers[rows]
     more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
     noun = "row" if len(rows) == 1 else "rows"
     return f"{noun} {', '.join(map(str, rows[:5]))}{more} (counted from 0)"

@@ -22,6 +22,7 @@ from dcprog.tables._design import (
     stated_chance,
 )
 from dcprog.tables._labels import label_key, read_labels
+from dcprog.tables._numbers import parse_numbers
 from dcprog.tables._outcome import (
     read_censorings,
     read_events,
@@ -129,6 +130,7 @@ def read_trial(
     roles = _in_file_spelling(table, roles)
     table = mark_missing(keep_rows(table, roles.where), roles.missing, roles.names)
     notes = list(table.notes)
+    table = _without_zero_weights(table, roles.weights, notes)
     patients = _without_totals(table, roles, drop_incomplete, notes)
     table, treatment = _in_chosen_arms(patients, roles, notes)
     other_arms = len(table) < len(patients)
@@ -159,6 +161,15 @@ def read_trial(
     )
     warn_of_late_entry(table, y["time"], roles.time)
     return TrialFile(as_frame(covariates), y, treatment, roles, tuple(notes), **design)
+
+
+def _without_zero_weights(table: RawTable, weights: str | None, notes: list[str]) -> RawTable:
+    if weights is None or not (zero := parse_numbers(table.column(weights))[0] == 0).any():
+        return table
+    if zero.all():
+        raise InputError(f"Every weight in column {quoted(weights)} is zero. Check --weights.")
+    notes.append(f"Left out {counted(int(zero.sum()), 'row')} of weight zero.")
+    return table.take(~zero)
 
 
 def _without_totals(table: RawTable, roles: ColumnRoles, drop: bool, notes: list[str]) -> RawTable:

@@ -224,7 +224,7 @@ def plot_groups(
     """
     fitted, patients = fitted_of(rule), Patients(X, y, **design)
     warn_of_missing_design(fitted, patients, ["sample_weight"])
-    raw = fitted.encoder.encode(X)
+    raw = fitted.encode(patients.X)
     given = patients.sample_weight
     weights = None if given is None else checked_weights(given, len(raw))
     profile = group_profile(fitted, raw, fitted.arms(raw), weights)

@@ -5,6 +5,7 @@ from dcprog.rules.covariates._checks import (
     ENOUGH_ROWS,
     check_training_covariates,
     warn_if_unlike_training,
+    warn_of_codes,
     warn_of_site_codes,
 )
 from dcprog.rules.covariates._dependence import (
@@ -20,4 +21,5 @@ from dcprog.rules.covariates._missing_codes import (
     is_code_word,
     missing_codes,
     warn_of_missing_codes,
+    without_codes,
 )

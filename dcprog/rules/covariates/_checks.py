@@ -7,6 +7,7 @@ from dcprog._errors import InputError, warn
 from dcprog._types import Bools, Floats, Ints
 from dcprog._wording import names_a_site
 from dcprog.rules.covariates._encoding import Encoder, as_table
+from dcprog.rules.covariates._missing_codes import missing_codes, warn_of_missing_codes
 from dcprog.survival import Trial
 
 ENOUGH_ROWS = 20  # with fewer, two columns can agree by chance
@@ -27,6 +28,12 @@ def check_training_covariates(X: object, encoder: Encoder, trial: Trial) -> None
             values = column.to_numpy(dtype=object)
         _check_not_a_copy(covariate.name, values, trial.time, trial.event, trial.arm)
         _warn_if_missing_by_outcome(covariate.name, pd.isna(values), trial.event)
+
+
+def warn_of_codes(X: object) -> None:
+    for name, values in as_table(X)[0].items():
+        reading = "read as a number" if values.dtype.kind in "iuf" else "read as it stands"
+        warn_of_missing_codes(str(name), missing_codes(values), reading, "replace it with NaN")
 
 
 def warn_of_site_codes(X: object) -> None:

@@ -1,7 +1,6 @@
 """From the user's covariates to numbers: categories, missing values and scales."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -16,7 +15,6 @@ from dcprog._frames import as_pandas
 from dcprog._limits import MAX_CATEGORIES, MAX_COVARIATES, MAX_FEATURE_CELLS, MAX_ROWS
 from dcprog._types import Floats
 from dcprog.rules.covariates._flags import BLANK, flag_level, flag_note, is_mark
-from dcprog.rules.covariates._missing_codes import without_codes
 from dcprog.survival import describe_rows
 
 
@@ -88,15 +86,11 @@ class Encoder:
         centre = np.where(low == high, low, raw.mean(axis=0))
         return cls(covariates, named, centre, np.where(scale > 0, scale, 1.0)), raw
 
-    def encode(self, X: Any, only: list[str] | None = None, missing: Sequence[str] = ()) -> Floats:
-        """Columns are matched by name if both sides have names, and otherwise by position.
-
-        Covariates outside `only` are not read, and stand at their centres. `missing` holds
-        codes for unknown, as --missing does.
-        """
+    def select(self, X: Any, only: list[str] | None = None) -> pd.DataFrame:
+        """Columns are matched by name if both sides have names, and otherwise by position."""
         frame, named = as_table(X)
         names = [covariate.name for covariate in self.covariates]
-        wanted = names if only is None else only
+        wanted = [name for name in names if only is None or name in only]
         by_name = set(frame.columns) < set(names) and (named or not frame.shape[1])
         if by_name or (named and self.named):
             if absent := [name for name in wanted if name not in frame.columns]:
@@ -111,8 +105,12 @@ class Encoder:
                 f"X has {frame.shape[1]} columns, but the rule was fitted with {len(names)}. "
                 "Give the same covariates in the same order."
             )
-        frame = without_codes(frame, missing)
-        read = np.array([name in wanted for name in names])
+        return frame[wanted]
+
+    def encode(self, X: Any, only: list[str] | None = None) -> Floats:
+        """Covariates outside `only` are not read, and stand at their centres."""
+        frame = self.select(X, only)
+        read = np.array([covariate.name in frame for covariate in self.covariates])
         if read.all():
             return _encode(self.covariates, frame)
         raw = np.tile(self.centre, (len(frame), 1))

@@ -25,28 +25,25 @@ _HEAP = 5  # times the count of its neighbours
 
 def missing_codes(values: Any) -> dict[str, int]:
     """The likely codes among numbers or labels, each with its count."""
-    counts = pd.Series(values).value_counts(sort=False)
-    counts = counts[counts > 0]
-    found = {}
-    if counts.index.dtype.kind not in "iuf":
-        labels = list(map(str, counts.index))
-        # A receptor may be + or -, and a region EU or NA.
-        real = {"-", "--"} if any("+" in label for label in labels) else set()
-        real |= {"NA"} if sum(bool(re.fullmatch("[A-Z]{2}", x)) for x in labels) > 1 else set()
-        for label, count in zip(labels, counts, strict=True):
-            if label not in real and is_code_word(label):
-                found[label] = count
-        counts.index = pd.to_numeric([x.replace("−", "-") for x in labels], errors="coerce")
-        if counts.index.hasnans:  # among words, a number is a code by its form alone
-            numbers = counts[counts.index.notna()]
-            if len(numbers) + len(found) < len(labels):
-                return found | {f"{x:g}": n for x, n in numbers.items() if _digits(x) > 1}
-            counts = numbers
-    counts = counts.groupby(level=0).sum()
-    numbers, sizes = counts.index.to_numpy(float), counts.to_numpy(int)
-    return found | {
-        f"{numbers[at]:.15g}": int(sizes[at]) for at in sorted(set(_codes(numbers, sizes)))
-    }
+    column = pd.Series(values)
+    if column.dtype.kind in "iuf":
+        return _numeric_codes(column.to_numpy(float, na_value=np.nan))
+    at, distinct = pd.factorize(column)
+    at, labels = at[at >= 0], list(map(str, distinct))
+    counts = np.bincount(at, minlength=len(labels)).tolist()
+    # A receptor may be + or -, and a region EU or NA.
+    real = {"-", "--"} if any("+" in label for label in labels) else set()
+    real |= {"NA"} if sum(bool(re.fullmatch("[A-Z]{2}", x)) for x in labels) > 1 else set()
+    found = {x: n for x, n in zip(labels, counts, strict=True) if x not in real and is_code_word(x)}
+    numbers = np.asarray(pd.to_numeric([x.replace("−", "-") for x in labels], "coerce"), float)
+    if np.isnan(numbers).sum() > len(found):  # among words, a number is a code by its form alone
+        return found | {f"{x:g}": n for x, n in zip(numbers, counts, strict=True) if _digits(x) > 1}
+    return found | _numeric_codes(numbers[at])
+
+
+def _numeric_codes(values: Floats) -> dict[str, int]:
+    numbers, sizes = np.unique(values[np.isfinite(values)], return_counts=True)
+    return {f"{numbers[at]:.15g}": int(sizes[at]) for at in sorted(set(_codes(numbers, sizes)))}
 
 
 def warn_of_missing_codes(name: str, codes: dict[str, int], reading: str, remedy: str) -> None:
@@ -92,9 +89,8 @@ def _codes(numbers: Floats, sizes: Ints) -> Iterator[int]:
     if len(numbers) > 2 * _FEW:
         for at in np.flatnonzero((sizes >= _HEAP) & (np.abs(numbers) > 100)):
             near = sizes[max(at - _FEW, 0) : at + _FEW + 1]
-            if _digits(numbers[at]) and sizes[at] >= _HEAP * (near.sum() - sizes[at]) / (
-                len(near) - 1
-            ):
+            usual = (near.sum() - sizes[at]) / (len(near) - 1)
+            if sizes[at] >= _HEAP * usual and _digits(numbers[at]):
                 yield int(at)
 
 

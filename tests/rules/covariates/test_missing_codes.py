@@ -1,10 +1,15 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from sksurv import datasets
 
+from dcprog import DCProgWarning
+from dcprog.rules import fitted_of, restore
 from dcprog.rules.covariates import missing_codes
-from tests.trials import outside_file
+from tests.trials import ignore_doubts, outside_file, quick_rule, simulate
 
 RNG = np.random.default_rng(0)
 AGE, DAYS = RNG.integers(18, 90, 400), np.ceil(RNG.exponential(1200, 400))
@@ -58,3 +63,30 @@ def test_clean_trials_have_none(name):
         X, y = getattr(datasets, f"load_{name}")()
         table = X.assign(time=y[y.dtype.names[1]])
     assert not any(missing_codes(column) for _, column in table.items())
+
+
+@ignore_doubts
+@pytest.mark.parametrize(
+    ("name", "code"), [("age", 999), ("grade", "?"), ("time", 9999), ("treatment", -9)]
+)
+def test_the_library_points_codes_out_too(name, code):
+    _, y, arm = simulate(400)
+    table = pd.DataFrame({"age": AGE, "grade": np.resize(["I", "II"], 400), "treatment": arm})
+    table["time"] = y["time"]
+    table.loc[:19, name] = code
+    y["time"] = table.pop("time")
+    arm, rule = table.pop("treatment"), quick_rule(shrinkage=0)
+    with pytest.warns(DCProgWarning, match=f"'{name}' has {re.escape(repr(code))} in 20 rows"):
+        rule.fit(table, y, treatment=arm)
+
+
+def test_a_saved_rule_knows_its_codes_in_the_library_too():
+    X, y, arm = simulate(400)
+    rule = quick_rule().fit(X, y, treatment=arm)
+    coded, blank = X.copy(), X.copy()
+    coded[:5, 0], blank[:5, 0] = -9, np.nan
+    with pytest.warns(DCProgWarning, match="'x0' has -9 in 5 rows"):
+        rule.predict(coded)
+    restore(rule, replace(fitted_of(rule), source={"missing": ["x0=-9"]}))
+    with pytest.warns(DCProgWarning, match="imputed"):
+        assert np.array_equal(rule.decision_function(coded), rule.decision_function(blank))
