@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from dcprog._pieces import Pieces
     from dcprog.evaluation import effect_modifiers, evaluate, frontier
     from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST, RestrictedMean
+    from dcprog.rules.dose import DoseRule
     from dcprog.rules.linear import TreatmentRule
     from dcprog.rules.tree import TreeRule
     from dcprog.runs import load_rule
@@ -20,6 +21,7 @@ _HOMES = {
     "Buffered": "rules.criteria",
     "CVaR": "rules.criteria",
     "Criterion": "rules.criteria",
+    "DoseRule": "rules.dose",
     "Pieces": "_pieces",
     "QuantileRMST": "rules.criteria",
     "RestrictedMean": "rules.criteria",

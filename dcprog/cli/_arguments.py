@@ -101,7 +101,8 @@ def columns_for_saved(args: Namespace, fitted: Fitted) -> ColumnRoles:
             f"{args.rule} was not fitted from a file, so it does not know the columns. "
             "Give --time, --event and --treatment."
         )
-    given["arms"] = _arms_for_saved(args, fitted)
+    given["dose"] = fitted.decision.takes_amounts
+    given["arms"] = given.get("arms") if given["dose"] else _arms_for_saved(args, fitted)
     return ColumnRoles(**given)
 
 
@@ -149,6 +150,8 @@ def _saved_settings(flag: str, fitted: Fitted, table: RawTable) -> tuple[str, ..
 
 
 def renamed_arms_note(columns: ColumnRoles, fitted: Fitted) -> tuple[str, ...]:
+    if columns.dose:
+        return ()
     pairs = zip(columns.arms or (), map(str, fitted.labels.tolist()), strict=True)
     return tuple(
         f"The file's arm {arm!r} stands for the rule's {label!r}."

@@ -112,9 +112,10 @@ def evaluate(args: Namespace) -> int:
     trial = read_trial(
         table, columns, drop_incomplete=args.drop_incomplete, levels=levels, ordered=ordered
     )
-    trial = trial.in_order_of(list(map(str, rule.classes_.tolist())))
-    treatment = trial.treatment.rename_categories(rule.classes_.tolist())
-    patients = _patients(replace(trial, treatment=treatment))
+    if not columns.dose:
+        trial = trial.in_order_of(list(map(str, rule.classes_.tolist())))
+        trial = replace(trial, treatment=trial.treatment.rename_categories(rule.classes_.tolist()))
+    patients = _patients(trial)
     evaluation = assess(rule, patients, refit=False if args.new_patients else None)
     if evaluation.cross_validated:
         warn(

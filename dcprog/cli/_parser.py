@@ -155,6 +155,7 @@ def _add_rule(parser: ArgumentParser) -> None:
         help="auto, or from 0 (the plain scores) to 1 (the outcome model alone)",
     )
     add("--tree", type=int, metavar="DEPTH", help="a decision tree of depth up to 1 or 2")
+    add("--dose", action="store_true", default=None, help="the treatment is an amount")
     add("--max-covariates", type=int, metavar="K", help="a linear rule on at most K covariates")
     add("--kernel", choices=("linear", "rbf"), default="linear")
     penalty = partial(_word_or_number, ("auto", "cv"))

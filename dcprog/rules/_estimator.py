@@ -275,7 +275,7 @@ def fitted_of(rule: Rule) -> Fitted:
 def restore(rule: AnyRule, fitted: Fitted) -> AnyRule:
     """Make `rule` the estimator of `fitted`."""
     rule._fitted = fitted
-    rule.classes_ = fitted.labels
+    rule.classes_ = fitted.decision.treatments(fitted.labels)
     rule.horizon_ = fitted.horizon
     rule.penalty_ = fitted.penalty
     rule.diagnostics_ = fitted.diagnostics

@@ -15,7 +15,7 @@ from dcprog.rules._description import Block, either, give_everyone
 from dcprog.rules._shrinkage import LearningProblem
 from dcprog.rules.covariates import Encoder, warn_if_unlike_training, without_codes
 from dcprog.rules.criteria import Criterion
-from dcprog.survival import Diagnostics, Trial
+from dcprog.survival import Diagnostics, Trial, make_trial
 
 
 class Decision(ABC):
@@ -46,6 +46,23 @@ class Decision(ABC):
     def stages(self, fitted: "Fitted") -> dict[str, "Fitted"]:
         """If it is several decisions in turn, the rule of each, by its treatment's name."""
         return {}
+
+    @property
+    def takes_amounts(self) -> bool:
+        """Whether a file's treatments are to be read as numbers, and not as the arms' labels."""
+        return False
+
+    def treatments(self, labels: np.ndarray) -> np.ndarray:
+        """What `predict` returns for each arm."""
+        return labels
+
+    def new_trial(self, covariates: Floats, y: Any, treatment: Any, labels: np.ndarray) -> Trial:
+        """Other patients, in its own arms."""
+        return make_trial(covariates, y, treatment, labels)
+
+    def legend(self, labels: Sequence[object]) -> list[str]:
+        """What the arms stand for, where their labels do not say."""
+        return []
 
     def display(self, fitted: "Fitted", spread: Floats) -> list[Block]:
         """The rule as a report shows it. `spread` is each column's standard deviation."""
@@ -152,18 +169,19 @@ class Fitted:
         labels, column = self.labels.tolist(), self.source and f"{self.source['treatment']} = "
         names = [f"{column or ''}{str(label)!r}" for label in labels]
         lines = self.decision.describe(self.encoder, names)
+        legend = self.decision.legend(labels)
         if self.only_arm is not None:
             caution = (
                 "The rule does look at the covariates, so a patient unlike those that it was "
                 "learned from could get another arm."
             )
-            return [give_everyone(labels, self.only_arm), *[caution] * bool(lines)]
+            return [give_everyone(labels, self.only_arm), *[caution] * bool(lines), *legend]
         counts = zip(labels, self.recommended or (), strict=False)
         if unused := [label for label, count in counts if not count]:
             lines.append(
                 f"It never recommends {either(unused)} for the patients that it was learned from."
             )
-        return lines
+        return lines + legend
 
     def table(self, X: Any, only: list[str] | None = None) -> pd.DataFrame:
         """The rule's columns of X, with the codes that it was fitted with made missing."""

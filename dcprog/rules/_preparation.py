@@ -59,6 +59,10 @@ class FitConfig:
         """The data of the first decision, for a kind that takes them from one table."""
         return patients
 
+    def make_trial(self, covariates: Floats, y: Any, treatment: Any) -> Trial:
+        """The patients in the arms that the kind chooses among."""
+        return make_trial(covariates, y, treatment)
+
     def completed(
         self, prepared: "PreparedTrial", patients: Patients, fitted: Fitted | None
     ) -> "PreparedTrial":
@@ -117,7 +121,7 @@ def prepare_trial(config: FitConfig, patients: Patients) -> PreparedTrial:
     patients = config.arranged(patients)
     with one_thread(), rows_numbered(patients.rows):
         encoder, raw = Encoder.fit(patients.X)
-        trial = make_trial(encoder.standardise(raw), patients.y, patients.treatment)
+        trial = config.make_trial(encoder.standardise(raw), patients.y, patients.treatment)
         if not patients.screened:
             check_spelling(trial)
         check_training_covariates(patients.X, encoder, trial)
@@ -151,7 +155,9 @@ def new_trial(fitted: Fitted, patients: Patients) -> tuple[Floats, Trial]:
     with rows_numbered(patients.rows):
         raw = fitted.encode(patients.X)
         standardised = fitted.encoder.standardise(raw)
-        return raw, make_trial(standardised, patients.y, patients.treatment, fitted.labels)
+        return raw, fitted.decision.new_trial(
+            standardised, patients.y, patients.treatment, fitted.labels
+        )
 
 
 def designed(trial: Trial, patients: Patients) -> tuple[Trial, tuple[str, ...]]:

@@ -1,7 +1,9 @@
 """Which labels of the treatment column are the arms."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 
 from dcprog import _limits
@@ -9,8 +11,9 @@ from dcprog._errors import InputError
 from dcprog._types import Ints
 from dcprog._wording import counted, in_rows, listed, misspelling, quoted, quoted_list, suggestion
 from dcprog.rules.covariates import missing_codes
-from dcprog.tables._column import Column
-from dcprog.tables._labels import Labels, missing_option, point_out_codes
+from dcprog.tables._column import Column, as_text
+from dcprog.tables._labels import Labels, missing_option, point_out_codes, read_labels
+from dcprog.tables._numbers import not_numbers, parse_numbers
 
 _CHOOSE = "Correct any label that is a slip, or name the arms to compare with --arms A,B."
 
@@ -28,7 +31,7 @@ def choose_arms(column: Column, labels: Labels, arms: Sequence[str] | None) -> l
             raise InputError(
                 f"Column {name} has {len(labels.names):,} labels, and the limit is "
                 f"{_limits.MAX_ARMS} arms; with their counts: {labels.tally()}. Check --treatment. "
-                f"{_CHOOSE}"
+                f"{_CHOOSE} If it holds amounts, add --dose."
             )
         _check_for_codes(column, labels)
         _check_spelling(column, labels)
@@ -46,6 +49,30 @@ def choose_arms(column: Column, labels: Labels, arms: Sequence[str] | None) -> l
             f"--arms needs 2 to {_limits.MAX_ARMS} different arms; got {listed(arms, limit=12)}."
         )
     return codes
+
+
+def read_doses(column: Column, arms: Sequence[str] | None) -> tuple[Labels, list[int]]:
+    """Labels and the positions of those to keep. Amounts need not be few, as arms must."""
+    amounts, unreadable = parse_numbers(column)
+    if unreadable.any():
+        labels = read_labels(column)
+        if arms is None and len(labels.names) > _limits.MAX_ARMS:
+            raise not_numbers(column, unreadable, " Doses need one unit, and a placebo is 0.")
+    else:
+        codes, levels = pd.factorize(amounts, sort=True)
+        labels = Labels(tuple(as_text(levels).tolist()), codes)
+        if arms is None and len(levels) > _limits.MAX_ARMS:
+            return labels, list(range(len(levels)))
+    return labels, choose_arms(column, labels, arms)
+
+
+def as_doses(treatment: pd.Categorical, ordered: bool) -> pd.Categorical:
+    """Numbers, if all the labels are."""
+    with suppress(ValueError):
+        amounts = np.array(list(map(float, treatment.categories)))
+        whole = all(name.isdecimal() for name in treatment.categories)
+        treatment = treatment.rename_categories(amounts.astype(int) if whole else amounts)
+    return treatment.as_ordered() if ordered else treatment
 
 
 def check_arm_sizes(treatment: pd.Categorical, rows: Ints) -> None:

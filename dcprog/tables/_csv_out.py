@@ -36,13 +36,15 @@ def predictions_csv(
 ) -> bytes:
     """The table's rows as typed and the rule's columns, in the conventions of its own file.
 
-    More than two `arms` have a score each.
+    `score` may have a column for each of `arms`.
     """
-    names = [f"score:{arm}" for arm in arms] if len(arms) > 2 else ["score"]
+    names = [f"score:{arm}" for arm in arms] if np.ndim(score) == 2 else ["score"]
     marks = table.whole_columns[0].notation.marks
     decimal_comma = marks == {","} or (table.separator == ";" and marks != {"."})
     semicolons = table.separator == ";" or (decimal_comma and table.separator != ",")
-    labels = np.asarray(recommended, dtype=object).astype(TEXT)
+    labels = np.asarray(recommended)
+    if labels.dtype != np.float64:  # amounts take the file's decimal mark
+        labels = np.asarray(recommended, dtype=object).astype(TEXT)
     columns = [*(c.cells for c in table), labels, *np.atleast_2d(np.asarray(score, np.float64).T)]
     if any(len(cells) != len(table) for cells in columns):
         raise ValueError("There must be one recommendation and one score for each row.")

@@ -11,7 +11,7 @@ from dcprog import _limits
 from dcprog._errors import InputError, warn
 from dcprog._types import Floats, Ints
 from dcprog._wording import counted, fold, in_rows, quoted, split_setting
-from dcprog.tables._arms import check_arm_sizes, choose_arms
+from dcprog.tables._arms import as_doses, check_arm_sizes, choose_arms, read_doses
 from dcprog.tables._covariates import Levels, as_frame, read_known, read_new
 from dcprog.tables._dependence import warn_of_late_entry, warn_of_repeats
 from dcprog.tables._design import (
@@ -61,6 +61,7 @@ class ColumnRoles:
     censored_value: tuple[str, ...] = ()  # with `event`: every other value is an event
     missing: tuple[str, ...] = ()  # each is CODE or COL=CODE
     where: tuple[str, ...] = ()  # each is COL=VALUE
+    dose: bool = False  # the treatment holds amounts, or labels whose order `arms` gives
 
     @property
     def status(self) -> str:
@@ -147,7 +148,11 @@ def read_trial(
     if roles.adjust:
         design["adjust"] = as_frame(read("--adjust", roles.adjust))
     if roles.propensity:
-        arms = roles.arms or ()
+        if (arms := roles.arms) is None:
+            raise InputError(
+                f"--propensity is for at most {_limits.MAX_ARMS} distinct doses. Leave it out. If "
+                "the dose was drawn at random for everyone alike, add --propensity-model constant."
+            )
         design["propensity"] = read_propensity(table, roles.propensity, arms, other_arms, notes)
         if not ordered:
             check_order_is_clear(table.column(roles.treatment), arms, design["propensity"])
@@ -160,6 +165,7 @@ def read_trial(
         table, taken, covariates, y["time"], treatment.codes.astype(np.intp), roles.cluster
     )
     warn_of_late_entry(table, y["time"], roles.time)
+    treatment = as_doses(treatment, ordered) if roles.dose else treatment
     return TrialFile(as_frame(covariates), y, treatment, roles, tuple(notes), **design)
 
 
@@ -190,8 +196,10 @@ def _in_chosen_arms(
 ) -> tuple[RawTable, pd.Categorical]:
     """Rows of other arms are left out before they are read, so that they cannot stop the fit."""
     column = table.column(roles.treatment)
-    labels = read_labels(column)
-    chosen = choose_arms(column, labels, roles.arms)
+    if roles.dose:
+        labels, chosen = read_doses(column, roles.arms)
+    else:
+        chosen = choose_arms(column, labels := read_labels(column), roles.arms)
     kept = np.isin(labels.codes, chosen) | labels.missing
     notes += labels.notes
     if others := labels.tally(without=chosen):
@@ -216,7 +224,9 @@ def _read_outcomes(
     complete = complete_rows(table, needed, drop, notes)
     y = np.empty(complete.sum(), dtype=[("event", bool), ("time", np.float64)])
     y["event"], y["time"] = event[complete], time[complete]
-    check_arm_sizes(treatment[complete], table.rows[complete])
+    arms = tuple(treatment.categories) if len(treatment.categories) <= _limits.MAX_ARMS else None
+    if arms:
+        check_arm_sizes(treatment[complete], table.rows[complete])
     if not y["event"].any():
         raise InputError(
             f"Column {quoted(roles.status)} shows no event in the rows used. Check its coding: the "
@@ -227,7 +237,7 @@ def _read_outcomes(
             "Every row that --where keeps has an event. If it selects patients by their outcome, "
             "every result is biased: select only by the endpoint, or by baseline columns."
         )
-    roles = replace(roles, arms=tuple(treatment.categories), event_value=event_value)
+    roles = replace(roles, arms=arms, event_value=event_value)
     return table.take(complete), y, treatment[complete], roles
 
 

@@ -159,7 +159,12 @@ def test_evaluate_takes_the_saved_design_unless_told_otherwise():
 
     def columns(flags, *propensity):
         saved = json.loads(json.dumps(asdict(replace(source, propensity=propensity))))
-        fitted = SimpleNamespace(source=saved, labels=np.array(list("BCA")), encoder=encoder)
+        fitted = SimpleNamespace(
+            decision=SimpleNamespace(takes_amounts=False),
+            source=saved,
+            labels=np.array(list("BCA")),
+            encoder=encoder,
+        )
         return columns_for_saved(parse(["evaluate", "r", "f", *flags]), fitted)
 
     expected = replace(source, arms=("B", "C", "A"), categorical=("z",))

@@ -1,6 +1,7 @@
 """Pictures of trials and rules: the public functions, and the drawings that the report shares."""
 
 from dcprog.plots.trials._curves import survival_curves
+from dcprog.plots.trials._doses import draw_doses
 from dcprog.plots.trials._drawing import (
     GROUPS_SHOWN,
     draw_censoring,

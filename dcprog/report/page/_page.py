@@ -13,6 +13,7 @@ from dcprog.plots.trials import (
     GROUPS_SHOWN,
     draw_censoring,
     draw_convergence,
+    draw_doses,
     draw_forest,
     draw_frontier,
     draw_groups,
@@ -29,7 +30,7 @@ from dcprog.report import _phrases as say
 from dcprog.report._run import RunSummary, arm_counts
 from dcprog.report.page import _html as html
 from dcprog.rules import TextTable, either
-from dcprog.rules.criteria import CVaR
+from dcprog.rules.criteria import CVaR, measure_of
 
 _PACKAGES = ("cvxpy", "clarabel", "numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
 _ARMS_IN_TITLE = 3
@@ -42,6 +43,7 @@ _RESEARCH_ONLY = (
 def report_html(run: RunSummary) -> str:
     findings = {
         "Is the rule better than giving everyone the same arm?": _values,
+        "The outcome against the dose": _doses,
         "Does the effect differ between patients?": _modifiers,
     }
     rule = {"The rule": _rule}
@@ -160,6 +162,20 @@ def _values(run: RunSummary) -> Iterator[str]:
         "right of zero. An interval that spans zero leaves room for a gain and for a loss.",
     )
     yield from (html.table(other, folded=False) for other in others)
+
+
+def _doses(run: RunSummary) -> Iterator[str]:
+    if run.evaluation is None or not run.trial.ordered:
+        return
+    yield html.paragraph(
+        "Each point is the estimate for giving everyone that dose, and the line is for the rule. "
+        "The bars and the shading are 95% intervals. The highest point flatters its dose a little."
+    )
+    values, shorter = run.evaluation.values, run.trial.shorter_is_better
+    for measure in run.evaluation.measures:
+        draw = partial(draw_doses, values=values, criterion=measure, shorter_is_better=shorter)
+        title = f"{measure_of(measure, shorter)}, by dose"
+        yield html.figure(draw, 3.0, title, f"{title}. Higher is better.")
 
 
 def _modifiers(run: RunSummary) -> Iterator[str]:

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
 from dcprog._errors import InputError, check_choice, check_count, check_positive
 from dcprog._types import Floats
 from dcprog.dc import DCA
-from dcprog.rules._estimator import Rule
-from dcprog.rules._fitted import Learner
+from dcprog.rules._estimator import Rule, fitted_of
+from dcprog.rules._fitted import Decision, Learner
 from dcprog.rules.linear._features import LinearDecision
 from dcprog.rules.linear._learner import LinearLearner
 
@@ -113,10 +111,12 @@ class TreatmentRule(Rule):
         return self._fitted.encoder.coefficient_names
 
     def _linear(self) -> LinearDecision:
-        check_is_fitted(self)
-        if not isinstance(self._fitted.decision, LinearDecision):
+        if not isinstance(score := self._score(), LinearDecision):
             raise AttributeError("A kernel rule has no coefficients. Use decision_function.")
-        return self._fitted.decision
+        return score
+
+    def _score(self) -> Decision:
+        return fitted_of(self).decision
 
     def _learner(self, seed: int) -> tuple[Learner, dict[str, Any]]:
         check_choice("kernel", self.kernel, ("linear", "rbf"))

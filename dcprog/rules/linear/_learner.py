@@ -76,6 +76,14 @@ class LinearLearner:
         trace = LinearTrace(result, self.feature_map, _weights(result))
         return Learned(decision, trace, penalty, flat, doubt_about(result))
 
+    def program(
+        self, features: Floats, scores: Scores, pieces: Pieces, penalty: float
+    ) -> StepProgram:
+        return build_program(features, scores, pieces, penalty)
+
+    def arms(self, scores: Floats, n_arms: int) -> Ints:
+        return recommended(scores)
+
     def _solve(
         self, problem: LearningProblem, features: Floats, penalty: float, n_jobs: int | None
     ) -> tuple[Solved[Result], bool]:
@@ -84,19 +92,20 @@ class LinearLearner:
             if self.max_covariates is not None and features[:, 1:].any():
                 owner = np.append(-1, self.encoder.owner)
                 sloped = some_pieces(pieces, is_sloped(pieces))  # a flat piece favours no covariate
-                program = build_program(scaled, problem.scores, sloped, penalty)
+                program = self.program(scaled, problem.scores, sloped, penalty)
                 kept = choose_support(
                     program, owner, self.max_covariates, self.optimizer, self.seed, n_jobs
                 )
                 # Columns of zeros keep the point's length, and give an ordinary run to certify.
                 scaled *= np.isin(owner, [-1, *kept])
                 del program  # its costs may fill much of the memory
-            program = build_program(scaled, problem.scores, pieces, penalty)
+            program = self.program(scaled, problem.scores, pieces, penalty)
             result = minimise(program, self.optimizer, self.seed, n_jobs)
             if result.status is Status.SOLVER_FAILURE:
                 raise SolverError(result.message)
             piece = int(program.pieces(result.point).argmin())
-            return Solved(result, recommended(features @ _weights(result).T), piece)
+            arms = self.arms(features @ _weights(result).T, problem.scores.n_arms)
+            return Solved(result, arms, piece)
 
         return maximise(problem.criterion, problem.scores, solve)
 
@@ -128,7 +137,7 @@ class LinearLearner:
             problem, covariates=problem.covariates[rows], scores=problem.scores.take(rows)
         )
         solved, _ = self._solve(part, features[rows], penalty, None)
-        return recommended(features @ _weights(solved.result).T)
+        return self.arms(features @ _weights(solved.result).T, problem.scores.n_arms)
 
 
 def build_program(features: Floats, scores: Scores, pieces: Pieces, penalty: float) -> StepProgram:

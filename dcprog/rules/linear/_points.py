@@ -5,46 +5,52 @@ import numpy as np
 from dcprog._types import Floats
 from dcprog.rules._description import Block, TextTable
 from dcprog.rules._fitted import Fitted
+from dcprog.rules.covariates import Encoder
 from dcprog.rules.linear._formula import rounded, signed
 
 _NAMED = 4
 
 
 def points_blocks(fitted: Fitted, intercept: Floats, slopes: Floats, spread: Floats) -> list[Block]:
-    """Terms are ordered by how far they move a score across these patients."""
-    starts, weights = rounded(fitted.encoder, intercept, slopes)
-    strength = np.abs(weights).max(axis=0) * spread[fitted.encoder.reported]
-    order = [int(at) for at in np.argsort(-strength, kind="stable") if weights[:, at].any()]
-    return [
-        *(line for line in fitted.describe() if not line.startswith(" ")),
-        *_direction_sentences(fitted, weights, order),
-        _score_table(fitted, starts, weights, order),
-    ]
+    starts, weights, order = _ranked(fitted.encoder, intercept, slopes, spread)
+    sentences = [line for line in fitted.describe() if not line.startswith(" ")]
+    if len(weights) == 1 and order:
+        sentences.append(
+            f"Other things equal, what moves it most towards {str(fitted.labels.tolist()[1])!r} "
+            f"is: {directions(fitted.encoder, intercept, slopes, spread)}."
+        )
+    return [*sentences, _score_table(fitted, starts, weights, order)]
 
 
-def _direction_sentences(fitted: Fitted, weights: Floats, order: list[int]) -> list[str]:
-    """What moves the one score of two arms most, and in which direction."""
-    if len(weights) > 1 or not order:
-        return []
-    terms, levels = _terms(fitted), {one.name: one.levels for one in fitted.encoder.covariates}
-    directions = []
+def directions(encoder: Encoder, intercept: Floats, slopes: Floats, spread: Floats) -> str:
+    """What raises a single score most, strongest first."""
+    _, weights, order = _ranked(encoder, intercept, slopes, spread)
+    terms, levels = _terms(encoder), {one.name: one.levels for one in encoder.covariates}
+    phrases = []
     for name in list(dict.fromkeys(terms[at][0] for at in order))[:_NAMED]:
         own = weights[0, [covariate == name for covariate, _ in terms]]
         if (known := levels[name]) is None:
-            directions.append(f"{'higher' if own[0] > 0 else 'lower'} {name}")
+            phrases.append(f"{'higher' if own[0] > 0 else 'lower'} {name}")
         else:
             points = np.append(0.0, own)
-            directions.append(
+            phrases.append(
                 f"{name} {known[points.argmax()]!r} rather than {known[points.argmin()]!r}"
             )
-    second = str(fitted.labels.tolist()[1])
-    return [
-        f"Other things equal, what moves it most towards {second!r} is: {'; '.join(directions)}."
-    ]
+    return "; ".join(phrases)
+
+
+def _ranked(
+    encoder: Encoder, intercept: Floats, slopes: Floats, spread: Floats
+) -> tuple[Floats, Floats, list[int]]:
+    """The rounded scores, and their terms by how far they move a score across these patients."""
+    starts, weights = rounded(encoder, intercept, slopes)
+    strength = np.abs(weights).max(axis=0) * spread[encoder.reported]
+    order = [int(at) for at in np.argsort(-strength, kind="stable") if weights[:, at].any()]
+    return starts, weights, order
 
 
 def _score_table(fitted: Fitted, starts: Floats, weights: Floats, order: list[int]) -> TextTable:
-    terms, rows = _terms(fitted), [["Everyone starts with", *map(signed, starts)]]
+    terms, rows = _terms(fitted.encoder), [["Everyone starts with", *map(signed, starts)]]
     for at in order:
         name, level = terms[at]
         term = f"For each unit of {name}" if level is None else f"If {name} is {level!r}"
@@ -57,10 +63,10 @@ def _score_table(fitted: Fitted, starts: Floats, weights: Floats, order: list[in
     return TextTable("Each arm's score is the sum of its points, strongest first", header, rows)
 
 
-def _terms(fitted: Fitted) -> list[tuple[str, str | None]]:
+def _terms(encoder: Encoder) -> list[tuple[str, str | None]]:
     """Each coefficient's covariate and, for a category, its level. First levels have none."""
     return [
         (one.name, level)
-        for one in fitted.encoder.covariates
+        for one in encoder.covariates
         for level in ((None,) if one.levels is None else one.levels[1:])
     ]

@@ -77,7 +77,12 @@ def read_trace(header: dict[str, Any], arrays: dict[str, Any], fitted: Fitted) -
 
 
 def read_decision(document: dict[str, Any], encoder: Encoder) -> Decision:
-    by_arm = (len(document["arms"]),) if len(document["arms"]) > 2 else ()
+    count = len(document["arms"])
+    return read_score(document, encoder, (count,) if count > 2 else ())
+
+
+def read_score(document: dict[str, Any], encoder: Encoder, by_arm: tuple[int, ...]) -> Decision:
+    """`by_arm` is the shape of one patient's scores."""
     intercept: Any = finite_numbers(document["intercept"], by_arm, "intercept")
     intercept = intercept if by_arm else float(intercept)
     if document["options"]["kernel"] == "linear":
