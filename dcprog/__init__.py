@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from dcprog.rules.criteria import Buffered, Criterion, CVaR, QuantileRMST, RestrictedMean
     from dcprog.rules.dose import DoseRule
     from dcprog.rules.linear import TreatmentRule
+    from dcprog.rules.regime import Regime, Stage
     from dcprog.rules.tree import TreeRule
     from dcprog.runs import load_rule
 
@@ -24,7 +25,9 @@ _HOMES = {
     "DoseRule": "rules.dose",
     "Pieces": "_pieces",
     "QuantileRMST": "rules.criteria",
+    "Regime": "rules.regime",
     "RestrictedMean": "rules.criteria",
+    "Stage": "rules.regime",
     "TreatmentRule": "rules.linear",
     "TreeRule": "rules.tree",
     "effect_modifiers": "evaluation",

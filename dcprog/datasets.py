@@ -1,4 +1,4 @@
-"""Trials to try the package on: a simulated one, and a real one that cannot ship with it."""
+"""Trials to try the package on: simulated ones, and a real one that cannot ship with it."""
 
 import hashlib
 import io
@@ -14,7 +14,7 @@ import pandas as pd
 from dcprog._disk import write_atomically
 from dcprog._errors import InputError, check_count, warn
 
-__all__ = ["fetch_actg175", "simulate_surgery"]
+__all__ = ["fetch_actg175", "simulate_surgery", "simulate_two_stages"]
 
 _NAME = "ACTG175.txt"
 _URL = "https://raw.githubusercontent.com/cran/speff2trial/1.0.5/data/ACTG175.txt"
@@ -61,6 +61,52 @@ def simulate_surgery(n: int = 2000, seed: int = 0) -> tuple[pd.DataFrame, np.nda
     y = np.empty(n, dtype=[("event", bool), ("time", float)])
     y["event"], y["time"] = life <= followed, np.ceil(np.minimum(life, followed))
     return X, y
+
+
+def simulate_two_stages(n: int = 1500, seed: int = 0) -> tuple[pd.DataFrame, np.ndarray]:
+    """An invented trial that randomises patients at entry, and again if they relapse.
+
+    The targeted induction is the better one where the marker is above 5. Intensive salvage cuts
+    everyone's hazard to a third of that on gentle salvage, but kills up to half of the unfit.
+
+    Parameters
+    ----------
+    n : int, default 1500
+        The number of patients.
+    seed : int, default 0
+        The same seed gives the same trial.
+
+    Returns
+    -------
+    table : DataFrame of shape (n, 6)
+        ``marker`` (0 to 10), ``age`` and ``induction``. Then, missing without a relapse, its day
+        ``relapse``, the ``fitness`` (0 to 10) on that day, and ``salvage``.
+    y : structured array of shape (n,)
+        ``event``, and ``time`` in days from entry.
+    """
+    check_count("n", n)
+    check_count("seed", seed, minimum=0)
+    rng = np.random.default_rng(seed)
+    (marker, fitness), (targeted, intensive) = rng.uniform(0, 10, (2, n)), rng.random((2, n)) < 0.5
+    early_death = rng.exponential(1500 * np.exp(np.where(targeted, 0.25, -0.25) * (marker - 5)))
+    relapse, followed = np.ceil(rng.exponential(150, n)), rng.uniform(600, 3000, n)
+    salvage_kills = intensive & (rng.random(n) < 0.5 / (1 + np.exp(2 * (fitness - 4))))
+    after = rng.exponential(np.select([salvage_kills, intensive], [15, 1800], 600))
+    life = np.where(relapse < early_death, relapse + after, early_death)
+    table = pd.DataFrame(
+        {
+            "marker": marker.round(1),
+            "age": rng.normal(60, 8, n).round(),
+            "induction": pd.Categorical(np.where(targeted, "targeted", "standard")),
+            "relapse": relapse,
+            "fitness": fitness.round(1),
+            "salvage": pd.Categorical(np.where(intensive, "intensive", "gentle")),
+        }
+    )
+    table.loc[relapse >= np.minimum(life, followed), ["relapse", "fitness", "salvage"]] = np.nan
+    y = np.empty(n, dtype=[("event", bool), ("time", float)])
+    y["event"], y["time"] = life <= followed, np.ceil(np.minimum(life, followed))
+    return table, y
 
 
 def fetch_actg175(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:

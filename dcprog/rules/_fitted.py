@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from dcprog._errors import InputError
 from dcprog._stored import Parts
 from dcprog._types import Floats, Ints
 from dcprog.dc import Result, Status
@@ -160,6 +161,19 @@ class Fitted:
     @property
     def stages(self) -> dict[str, "Fitted"]:
         return self.decision.stages(self)
+
+    def stage(self, name: str | None) -> "Fitted":
+        """The rule of the decision whose treatment has this name; by default the first."""
+        if name is not None and name not in self.stages:
+            known = f"Its stages are {list(self.stages)}." if self.stages else "It is one decision."
+            raise InputError(f"The rule has no stage {name!r}. {known}")
+        return self if name is None else self.stages[name]
+
+    def advice(self, scores: Floats) -> np.ndarray:
+        """The label that each patient's scores recommend, or None where they have no score."""
+        labels = self.labels[self.decision.recommended(scores)]
+        unscored = np.isnan(scores).any(axis=tuple(range(1, scores.ndim)))
+        return np.where(unscored, np.array(None), labels) if unscored.any() else labels
 
     def describe(self) -> list[str]:
         """Sentences, and indented lines that must stay whole."""

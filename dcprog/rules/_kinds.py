@@ -15,6 +15,8 @@ class Kind:
     estimator: Any  # a subclass of `Rule`
     read_decision: Callable[[dict[str, Any], Encoder], Decision]  # from rule.json
     read_trace: Callable[[dict[str, Any], dict[str, Any], Fitted], Trace]  # header, arrays, rule
+    read_options: Callable[[dict[str, Any]], dict[str, Any]] = dict  # the estimator's, from JSON
+    flag: str = ""  # that picks the kind, if it is not the kind's name
 
 
 # By the name that stands in rule.json, which is also that of the flag that picks the kind.

@@ -46,7 +46,8 @@ def load_rule(path: str | os.PathLike[str], *, criterion: Criterion | None = Non
             name: "auto" if isinstance(value, dict) else value
             for name, value in fitted.options.items()
         }
-        rule = KINDS[fitted.kind].estimator(criterion=fitted.criterion, **options)
+        kind = KINDS[fitted.kind]
+        rule = kind.estimator(criterion=fitted.criterion, **kind.read_options(options))
         config_of(rule)  # checks the options
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks the entry {error}. {_REMEDY}") from None
@@ -108,6 +109,8 @@ def fitted_from(document: dict[str, Any]) -> Fitted:
     arms, fit = document["arms"], document["fit"]
     if not _are_labels(arms, str | int | float) or not 2 <= len(arms) <= MAX_ARMS:
         raise ValueError(f"'arms' must be 2 to {MAX_ARMS} different labels, not {arms!r}")
+    # A rule may hold others, as a regime does those of its later stages.
+    document["later_rules"] = list(map(fitted_from, document.get("later_rules", ())))
     encoder, hashes = _encoder(document), fit["fingerprint"]
     return Fitted(
         kind=document["kind"],

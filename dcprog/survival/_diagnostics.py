@@ -49,6 +49,34 @@ class Diagnostics:
     adjusted_for: tuple[str, ...] = ()
 
 
+def inverse_weights(trial: Trial, received: Floats, followed: Floats) -> Floats:
+    """Δ/(πG), with the floor on G, times the sampling weight."""
+    return trial.weights * trial.event / (received * np.maximum(followed, weight_floor(len(trial))))
+
+
+def diagnose(
+    trial: Trial,
+    unfloored: Floats,
+    received: Floats,
+    followed: Floats,
+    models: dict[str, str],
+    extrapolated: float = 0.0,
+) -> Diagnostics:
+    """`unfloored` and `received` are the chance of the arm received, before and after its floor."""
+    floor, weight = weight_floor(len(trial)), inverse_weights(trial, received, followed)
+    return Diagnostics(
+        floor=floor,
+        floored_censoring=int(np.sum(followed < floor)),
+        floored_propensity=int(np.sum(unfloored < received)),
+        effective_sample_size=float(weight.sum() ** 2 / (weight @ weight or 1.0)),
+        observed=int(trial.event.sum()),
+        extrapolated=extrapolated,
+        models=models,
+        clusters=None if trial.cluster is None else int(trial.cluster.max() + 1),
+        weighted=trial.weight is not None,
+    )
+
+
 def warn_of_poor_overlap(trial: Trial, propensity: Floats, diagnostics: Diagnostics) -> None:
     remedy = "Keep to patients who could have had any arm"
     if trial.propensity is None:

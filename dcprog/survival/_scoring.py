@@ -12,6 +12,8 @@ from dcprog._types import Floats, Ints
 from dcprog.survival._curves import PatientCurves, left_limit
 from dcprog.survival._diagnostics import (
     Diagnostics,
+    diagnose,
+    inverse_weights,
     learning_floor,
     propensity_floors,
     weight_floor,
@@ -111,19 +113,9 @@ def score_trial(
         followed, models["censoring"] = _exact_followed(trial, horizon), "Kaplan-Meier"
     elif followed is None:
         followed = _followed(trial, grid, fold, fit("censoring", nuisances.censoring_model))
-    floor = weight_floor(len(trial))
-    weight = trial.weights * trial.event / (received * np.maximum(followed, floor))
-    diagnostics = Diagnostics(
-        floor=floor,
-        floored_censoring=int(np.sum(followed < floor)),
-        floored_propensity=int(np.sum(unfloored < received)),
-        effective_sample_size=float(weight.sum() ** 2 / (weight @ weight or 1.0)),
-        observed=int(trial.event.sum()),
-        extrapolated=curves.unseen_share() if curves else 0.0,
-        models=models,
-        clusters=None if trial.cluster is None else int(trial.cluster.max() + 1),
-        weighted=trial.weight is not None,
-    )
+    weight = inverse_weights(trial, received, followed)
+    unseen = curves.unseen_share() if curves else 0.0
+    diagnostics = diagnose(trial, unfloored, received, followed, models, unseen)
     times = np.union1d(trial.time, [0.0, horizon] if trial.shorter_is_better else horizon)
     source: ScoreSource = curves or InverseWeights(trial, times, weight, propensity, followed)
     if trial.shorter_is_better:

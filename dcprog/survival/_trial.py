@@ -105,7 +105,7 @@ def make_trial(
     covariates: Floats, y: Any, treatment: Any, labels: np.ndarray | None = None
 ) -> Trial:
     """Check the user's outcomes and treatments. `labels` are a fitted rule's arms."""
-    event, time = _outcomes(y)
+    event, time = outcomes(y)
     arm, labels = _arms(treatment, labels)
     if not len(covariates) == len(time) == len(arm):
         raise InputError(
@@ -171,7 +171,7 @@ def check_labels(name: str, values: Any) -> None:
         raise InputError(f"{name} must hold one label for each patient; got shape {shape}.")
 
 
-def _outcomes(y: Any) -> tuple[Bools, Floats]:
+def outcomes(y: Any) -> tuple[Bools, Floats]:
     fields = y.dtype.names if isinstance(y, np.ndarray) else None
     if fields is None or len(fields) != 2 or y.ndim != 1:
         raise InputError(
