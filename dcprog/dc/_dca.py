@@ -10,7 +10,7 @@ from dcprog._errors import InputError, check_choice, warn
 from dcprog._parallel import run_all
 from dcprog.dc._interfaces import Program, Statement
 from dcprog.dc._loop import descend, stationarity
-from dcprog.dc._result import Result, Start, doubt_about
+from dcprog.dc._result import Result, Start, doubt_about, out_of_time
 from dcprog.dc._run import Run, Status
 from dcprog.dc._schedules import Schedule, choose_schedule
 from dcprog.dc._settings import Settings, check_run
@@ -25,7 +25,7 @@ class SelfSolving(Protocol):
     """A program that brings its own descent, as `DCProgram` does."""
 
     def minimise(
-        self, settings: Settings, seed: int | None, n_jobs: int | None, start: Any
+        self, settings: Settings, seed: int | None, n_jobs: int | None, start: Any, verbose: bool
     ) -> Result: ...
 
 
@@ -42,8 +42,9 @@ class DCA(Settings):
         For a treatment rule: convexify the active piece by itself, or use the paper's split.
     schedule : {"auto", "full", "geometric", "paper"}, default "auto"
         For a treatment rule: how the sample grows. "auto" is geometric from 1,000 patients on.
-    solver : {"clarabel", "newton"}, default "clarabel"
-        What solves each subproblem. "newton" is for treatment rules only.
+    solver : str, default "clarabel"
+        What solves each subproblem. A treatment rule also takes "newton", and a `DCProgram` any
+        solver that CVXPY has installed.
     rho : float or None, default None
         ρ of the proximal term. With None, a treatment rule takes 1000, and a `DCProgram` takes
         steps that are fitted to its scale and lengthened by a line search. With a number, it takes
@@ -63,6 +64,8 @@ class DCA(Settings):
         first sample of the geometric one.
     plain : bool, default False
         For a `DCProgram`: the textbook's steps, along the first of the lowest pieces alone.
+    time_limit : float or None, default None
+        Seconds for all starts together. Then the best point so far is returned, with a warning.
 
     References
     ----------
@@ -85,6 +88,7 @@ class DCA(Settings):
         start: Any = None,
         random_state: int | None = 0,
         n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> Result:
         """Minimise a program, and set its variables' `.value` to the answer.
 
@@ -97,6 +101,8 @@ class DCA(Settings):
             Seeds the random starts.
         n_jobs : int, optional
             Processes to share the starts among; -1 for all cores. It does not change the result.
+        verbose : bool, default False
+            Print a line for each iteration.
 
         Returns
         -------
@@ -109,7 +115,7 @@ class DCA(Settings):
             If the program is shown to be infeasible or unbounded.
         """
         if isinstance(program, SelfSolving):
-            result = program.minimise(self, random_state, n_jobs, start)
+            result = program.minimise(self, random_state, n_jobs, start, verbose)
         elif isinstance(program, Statement):
             result = minimise(program, self, random_state, n_jobs, start)
         else:
@@ -171,7 +177,7 @@ def minimise(
         Run(point, Schedule(name, n_rows, settings.increment, int(sample_rng.integers(2**32))))
         for point in program.starts(settings.n_starts, start_rng)
     ]
-    advance = partial(descend, program, settings)
+    advance = partial(descend, program, settings, deadline=settings.deadline())
     going = list(range(len(runs)))
     if width := getattr(program, "basin_radius", 0.0):
         runs = run_all(partial(advance, max(settings.tol, _MEETING_TOL)), runs, n_jobs, "Starts")
@@ -186,12 +192,13 @@ def minimise(
     run, starts = runs[best], tuple(_summarise(program, run) for run in runs)
     residual = stationarity(program, run.point)
     claim = program.conclude(settings, runs, run, residual)
+    is_late = run.status is Status.TIME_LIMIT
     return Result(
         point=run.point,
         objective=starts[best].objective,
         status=run.status,
         residual=residual,
-        message=claim.message,
+        message=out_of_time(settings, len(run.history)) if is_late else claim.message,
         history=run.history,
         starts=starts,
         program=program,

@@ -1,7 +1,7 @@
 """Algorithm 1 of Cui, Liu, Shen, Qi and Chen, from one start."""
 
 from itertools import islice
-from time import perf_counter
+from time import perf_counter, time
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from dcprog.dc._settings import Settings
 _ROUNDING = 1e-12
 
 
-def descend(program: Program, settings: Settings, tol: float, run: Run) -> Run:
+def descend(
+    program: Program, settings: Settings, tol: float, run: Run, deadline: float = np.inf
+) -> Run:
     point, history, rho = run.point, list(run.history), settings.fixed_rho  # Step 1
     known = None  # the full sample's pieces at `point`, if the last iteration left them
     for counts in islice(run.schedule, len(history), settings.max_iter):  # Step 2
@@ -24,6 +26,8 @@ def descend(program: Program, settings: Settings, tol: float, run: Run) -> Run:
         values = sample.pieces(point) if known is None else known
         if counts is None and program.residual(point, lowest_pieces(values)) <= tol:
             return Run(point, run.schedule, tuple(history), Status.CONVERGED)
+        if time() > deadline:
+            return Run(point, run.schedule, tuple(history), Status.TIME_LIMIT)
         if counts is None and may_extrapolate(program, settings, history):  # not in the paper
             point, values = extrapolate(program, history, values)
 

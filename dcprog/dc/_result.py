@@ -157,10 +157,22 @@ class Result(ReadOnlyArrays):
         return self.program if counts is None else self.program.sampled(counts)
 
 
+def out_of_time(settings: Settings, iterations: int) -> str:
+    return (
+        f"Stopped at the time limit of {settings.time_limit:g} seconds, with the best point so "
+        f"far, after {iterations} iterations. Raise time_limit, or lower n_starts."
+    )
+
+
 def doubt_about(result: Result) -> str | None:
     """The warning that a result calls for, if any."""
     if result.status is not Status.CONVERGED:
         return result.message
+    if cut := sum(start.status is Status.TIME_LIMIT for start in result.starts):
+        return (
+            f"The time limit stopped {cut} of {len(result.starts)} starts, so a better minimum may "
+            "have been missed. Raise time_limit."
+        )
     if failed := sum(start.status is Status.SOLVER_FAILURE for start in result.starts):
         return (
             f"The solver failed in {failed} of {len(result.starts)} starts, so a better minimum "

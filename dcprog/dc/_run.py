@@ -37,6 +37,7 @@ class Status(StrEnum):
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
     SOLVER_FAILURE = "solver_failure"
     NO_FEASIBLE_POINT = "no_feasible_point"  # none was found, which is no proof that none exists
 

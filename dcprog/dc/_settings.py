@@ -1,7 +1,10 @@
 """The algorithm's settings, and their allowed ranges."""
 
 from dataclasses import dataclass, replace
+from time import time
 from typing import Self
+
+import cvxpy as cp
 
 from dcprog._errors import InputError, check_choice, check_count, check_positive
 from dcprog._parallel import check_jobs
@@ -24,11 +27,13 @@ class Settings:
     max_active: int = 3
     increment: int | None = None
     plain: bool = False
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("split", self.split, ("tight", "paper"))
         check_choice("schedule", self.schedule, SCHEDULES)
-        check_choice("solver", self.solver, SOLVERS)
+        if self.solver not in SOLVERS and str(self.solver).upper() not in cp.installed_solvers():
+            check_choice("solver", self.solver, SOLVERS, "for a DCProgram one that CVXPY has")
         check_positive("rho", self.fixed_rho)
         check_positive("epsilon", self.epsilon, or_zero=True)
         check_positive("tol", self.tol)
@@ -36,6 +41,8 @@ class Settings:
             check_count(name, getattr(self, name))
         if self.increment is not None:
             check_count("increment", self.increment)
+        if self.time_limit is not None:
+            check_positive("time_limit", self.time_limit)
         if not isinstance(self.plain, bool):
             raise InputError(f"plain must be True or False; got {self.plain!r}.")
 
@@ -44,9 +51,19 @@ class Settings:
         """The ρ of the textbook's steps: `rho`, or 1000 if that is None."""
         return _DEFAULT_RHO if self.rho is None else self.rho
 
+    @property
+    def is_textbook(self) -> bool:
+        """Whether a `DCProgram` takes the textbook's steps."""
+        return self.plain or self.rho is not None
+
+    def deadline(self) -> float:
+        """When a solve that begins now must end, by a clock that processes share."""
+        return time() + (self.time_limit or float("inf"))
+
     def resolved(self) -> Self:
         """A copy with the defaults filled in, as a treatment rule runs and stores them."""
-        return replace(self, rho=self.fixed_rho)
+        check_choice("A treatment rule's solver", self.solver.lower(), SOLVERS)
+        return replace(self, rho=self.fixed_rho, solver=self.solver.lower())
 
 
 def check_run(random_state: int | None, n_jobs: int | None) -> None:

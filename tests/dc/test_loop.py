@@ -142,3 +142,9 @@ def test_scikit_learn_reaches_the_settings():
         with pytest.raises(InputError, match=words):
             optimizer.set_params(**bad)
     assert optimizer == DCA(solver="newton")
+
+
+def test_a_time_limit_stops_the_loop():
+    with pytest.warns(DCProgWarning, match="time limit"):
+        result = DCA(solver="newton", time_limit=1e-9).solve(random_program(0))
+    assert (result.status, result.history) == ("time_limit", ())

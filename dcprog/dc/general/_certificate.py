@@ -80,7 +80,8 @@ def _measure(majorant: Majorant, step: Step, solution: Floats, solver: str) -> d
     offsets = view.radius * np.random.default_rng(0).standard_normal((4, len(way)))
     probes = [solution, step.anchor, step.anchor - way, solution + way]
     probes += [*(base + offsets), *(base - 1e-3 * offsets)]
-    other = majorant.cone_program.solve_again(solver)
+    found, status = majorant.cone_program.solve_by_cvxpy(solver)
+    other = found if status in cp.settings.SOLUTION_PRESENT else None
     lower = np.inf if other is None else majorant.level(at(solution)) - majorant.level(at(other))
     before, after = (
         _true_pieces(program, x).min() + prices @ at(x).excess[soft]

@@ -6,7 +6,6 @@ A solver's status is never enough. Each claim rests on values of the true functi
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from dcprog._types import Floats
 from dcprog.dc._run import Status
@@ -31,6 +30,7 @@ class FinishedRun:
     subproblems: int
     failure: str | None  # the solver's word, if the last solve failed
     untried: int | None  # a piece that is active here, and leads further down
+    on_slope: bool  # whether g and h cancel too far for a step to follow the slope that remains
     beyond: Iterate | None  # a feasible point too far out, or too low, to go on from
 
 
@@ -85,8 +85,7 @@ def is_lost_in_rounding(program: CompiledProgram, run: FinishedRun) -> bool:
         if is_lower and not run.view.fails(on, 1e-12).any():
             return True
     terms = graph.magnitudes @ np.abs(point.z)
-    poles = [node for node in _replaced(program, 0, program.hard.start) if node.has_pole]
-    return any(np.any(point.rows[node.rows] < 1e-9 * terms[node.rows]) for node in poles)
+    return any(node.is_near_pole(point.rows, 1e-9 * terms) for node in program.poles)
 
 
 def cancelling_constraint(program: CompiledProgram, view: Neighbourhood) -> str | None:
@@ -97,7 +96,8 @@ def cancelling_constraint(program: CompiledProgram, view: Neighbourhood) -> str 
     if not len(rows):
         return None
     try:
-        slopes = abs(Tangents(program.graph, program.terms[rows], program.usual).at(x, x)[1])
+        slopes = abs(Tangents(program.graph, program.terms[rows], program.usual, True).at(x, x)[1])
+        slopes = slopes[:, : len(x)]
     except NoTangent:
         return None
     net = np.maximum(_CANCELS * (slopes @ np.abs(x)), _CANCELS_AROUND * (slopes @ program.span(x)))
@@ -108,7 +108,7 @@ def cancelling_constraint(program: CompiledProgram, view: Neighbourhood) -> str 
 
 def nonsmooth_part(program: CompiledProgram) -> tuple[str, str] | None:
     """The name of a part whose replaced terms may have a kink, and that of the atom."""
-    for node in _replaced(program, 0, len(program.sign)):
+    for node in _replaced(program, 0, program.concave.shape[0]):
         if kink := find_kink(node.written):
             return program.owner(node), kink
     return None
@@ -117,7 +117,7 @@ def nonsmooth_part(program: CompiledProgram) -> tuple[str, str] | None:
 def part_on_domain_edge(program: CompiledProgram, view: Neighbourhood, tol: float) -> str | None:
     """A part whose replaced terms' domain ends here. There even geo_mean has a kink."""
     rows, margins = view.point.rows, _KINK_REACH * tol * view.frame.spread
-    for top in _replaced(program, 0, len(program.sign)):
+    for top in _replaced(program, 0, program.concave.shape[0]):
         own = np.zeros(len(view.point.z), dtype=bool)
         own[top.columns] = True
         for node in program.graph.needed_by(own):
@@ -136,8 +136,8 @@ def pieces_that_meet(
     if len(levels) == 1:
         return []
     lowest, rows = int(levels.argmin()), slice(1, program.hard.start)
-    slopes = sparse.csr_array(program.tangents.at(x, x)[1]) + program.kept[:, : len(x)]
-    slopes, reach = slopes[rows].toarray(), _KINK_REACH * tol * view.radius
+    slopes = program.tangents.at(x, x)[1][rows] + program.kept[rows]
+    slopes, reach = slopes[:, : len(x)].toarray(), _KINK_REACH * tol * view.radius
     meets = levels - levels[lowest] - epsilon <= np.abs(slopes - slopes[lowest]) @ reach
     return [int(j) for j in np.flatnonzero(meets) if j != lowest]
 

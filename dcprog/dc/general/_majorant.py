@@ -10,11 +10,12 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from dcprog._types import Floats
 from dcprog.dc._run import Iteration, SolverStats
 from dcprog.dc.general._program import CompiledProgram, Iterate, Neighbourhood
-from dcprog.dc.general.model import ConeProgram
+from dcprog.dc.general.model import ConeProgram, Node, nonneg_wrap
 
 _DEAREST = 1e4  # times the cost's unit: what a slack of a row's own size may cost
 
@@ -62,10 +63,30 @@ class Majorant:
             tangents = program.tangents.at(step.data.base, step.anchor)
         return cls(program, view, step.data, piece, *tangents)
 
+    @cached_property
+    def maps(self) -> tuple[Any, Floats]:
+        """The graph's matrix and constant, with tangents in the inputs of the atoms that stay."""
+        program, graph, first = self.program, self.program.graph, len(self.program.sign)
+        places = program.bent, np.arange(len(program.bent))
+        shape = len(graph.constant), len(program.bent)
+        into = sparse.csr_array((graph.direction[program.bent], places), shape)
+        slopes = self.slopes[first:]
+        heights = self.heights[first:] - slopes[:, : graph.n] @ self.anchor
+        matrix = graph.matrix - into @ program.concave[first:] + into @ slopes
+        return matrix, graph.constant + into @ heights
+
     def rows(self, point: Iterate) -> Floats:
         """Each row's convex stand-in, which lies above it."""
-        tangents = self.heights + self.slopes @ (point.x - self.anchor)
-        return self.program.kept @ point.z + self.program.constant + tangents
+        program = self.program
+        z = program.graph.at(point.x, self.maps)[0] if len(program.bent) else point.z
+        moved = np.concatenate([point.x - self.anchor, z[len(point.x) :]])
+        tangents = (self.heights + self.slopes @ moved)[: len(program.sign)]
+        return program.kept @ z + program.constant + tangents
+
+    def cost(self) -> Floats:
+        """The weight of each column of z in the objective."""
+        both = self.program.both(self.piece)
+        return both[: len(self.program.sign)] @ self.program.kept + both @ self.slopes
 
     def level(self, point: Iterate) -> float:
         """The value, less the program's offset."""
@@ -78,24 +99,22 @@ class Majorant:
             return self.level(self.program.at(point)) + self.program.offset
 
     def solve(self, solver: str) -> tuple[Floats, SolverStats]:
-        return self.cone_program.solve(careful=True)
+        return self.cone_program.solve(solver, careful=True)
 
     @cached_property
     def cone_program(self) -> ConeProgram:
         program, view, data = self.program, self.view, self.data
-        first, n = program.hard.start, program.graph.n
-        both = program.both(self.piece)
-        cost = program.kept_by_column @ both
-        cost[:n] += both @ self.slopes
+        first = program.hard.start
         dearest = np.max(data.prices * view.sizes[program.soft], initial=0)
         unit = max(view.unit, dearest / _DEAREST, np.max(data.stiffness * view.radius**2))
         return ConeProgram(
             program.cones,
             view.frame,
-            cost / unit,
+            self.cost() / unit,
             data.stiffness / unit,
+            self.heights[first:],
             self.slopes[first:],
-            (program.constant + self.heights)[first:],
+            program.constant[first:],
             view.sizes[first:],
             program.equal.stop - first,
             data.prices / unit,
@@ -105,27 +124,39 @@ class Majorant:
         """The subproblem in the user's own variables, with a `slack` for the DC constraints."""
         program = self.program
         step = program.variables.flat() - self.anchor
-        cost = cp.sum(self._stated([0, 1 + self.piece], step)) + program.offset
+        first, n, stated = len(program.sign), program.graph.n, dict[Node, cp.Expression]()
+        terms = program.kept + self.slopes[:first]
+        constant = program.constant + self.heights[:first] + program.kept[:, :n] @ self.anchor
+
+        def total(weights: Any, at_anchor: Floats) -> cp.Expression:
+            used = [node for node in program.graph.nodes if weights[:, node.columns].nnz]
+            atoms = (weights[:, node.columns] @ cp.vec(atom(node), order="F") for node in used)
+            return sum(atoms, weights[:, :n] @ step + at_anchor)
+
+        def atom(node: Node) -> cp.Expression:
+            if node.source.is_dcp():
+                return program.graph.expression(node)
+            if node not in stated:
+                (matrix, shift), arguments = self.maps, list(node.source.args)
+                for k, rows in enumerate(node.split(np.r_[node.rows])):
+                    own = rows.ravel(order="F")
+                    flat = total(matrix[own], shift[own] + matrix[own][:, :n] @ self.anchor)
+                    flat = nonneg_wrap(flat) if arguments[k].is_nonneg() else flat
+                    flat = -nonneg_wrap(-flat) if arguments[k].is_nonpos() else flat
+                    arguments[k] = cp.reshape(flat, rows.shape, order="F")
+                stated[node] = node.source.copy(arguments)
+            return stated[node]
+
+        both = [0, 1 + self.piece]
+        cost = cp.sum(total(terms[both], constant[both])) + program.offset
         cost += self.data.stiffness @ cp.square(step) / 2
-        convex = [given for given in program.constraints.values() if given.is_dcp()]
-        own = [k for k, given in enumerate(program.constraints.values()) if not given.is_dcp()]
-        rows = np.flatnonzero(np.isin(program.source, own))
-        limits = convex + program.domains
+        limits = [limit for limit in program.limits if limit.is_dcp()]
+        others = [k for k, limit in enumerate(program.limits) if not limit.is_dcp()]
+        rows = np.flatnonzero(np.isin(program.source, others))
         if len(hard := rows[rows < program.soft.start]):
-            limits.append(self._stated(hard, step) <= 0)
+            limits.append(total(terms[hard], constant[hard]) <= 0)
         if len(soft := rows[rows >= program.soft.start]):
             slack = cp.Variable(len(soft), name="slack", nonneg=True)
             cost += self.data.prices @ slack
-            limits.append(self._stated(soft, step) <= slack)
+            limits.append(total(terms[soft], constant[soft]) <= slack)
         return cp.Problem(cp.Minimize(cost), limits)
-
-    def _stated(self, rows: Floats | list[int], step: cp.Expression) -> cp.Expression:
-        program, graph = self.program, self.program.graph
-        kept = program.kept[rows]
-        linear = kept[:, : graph.n]
-        at_anchor = linear @ self.anchor + (program.constant + self.heights)[rows]
-        total = linear @ step + self.slopes[rows] @ step + at_anchor
-        for node in graph.nodes:
-            if (weights := kept[:, node.columns]).nnz:
-                total += weights @ cp.vec(graph.expression(node), order="F")
-        return total

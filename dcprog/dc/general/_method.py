@@ -21,15 +21,17 @@ def solve_problem(
     start: Any = None,
     random_state: int | None = 0,
     n_jobs: int | None = None,
+    verbose: bool = False,
+    warm_start: bool = True,
+    solver: str | None = None,
     **settings: Any,
 ) -> float:
-    """Set the problem's status, value and variables. The values they hold are the first start."""
-    if str(settings.get("solver")).upper() == cp.CLARABEL:
-        del settings["solver"]
-    optimizer, program = DCA().set_params(**settings), DCProgram.from_problem(problem)
+    """Set the problem's status, value and variables. With `warm_start`, start at theirs."""
+    optimizer = DCA(solver=solver or "clarabel").set_params(**settings)
+    program = DCProgram.from_problem(problem)
     worst = np.inf if isinstance(problem.objective, cp.Minimize) else -np.inf
     try:
-        result = program.minimise(optimizer, random_state, n_jobs, start, warm=True)
+        result = program.minimise(optimizer, random_state, n_jobs, start, verbose, warm_start)
     except Infeasible:
         problem.unpack(Solution(cp.INFEASIBLE, worst, {}, {}, {}))
     except Unbounded:

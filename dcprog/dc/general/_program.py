@@ -51,7 +51,8 @@ class CompiledProgram(Portable):
     """Minimise min_j (g − h_j), where g may hold concave terms too, under DC constraints.
 
     The rows are g, each −h_j, the affine equalities, the convex inequalities, and the `soft` ones,
-    which have a concave term. A nonlinear equality is two inequalities.
+    which have a concave term. A nonlinear equality is two inequalities. The last `n_auxiliary`
+    variables are not the user's, and the last as many constraints tie each to a part.
     """
 
     def __init__(
@@ -62,16 +63,19 @@ class CompiledProgram(Portable):
         constraints: dict[str, cp.Constraint],
         sense: int,
         with_domains: bool = True,
+        n_auxiliary: int = 0,
     ) -> None:
         self.variables, self.g, self.h, self.sense = Variables(variables), g, h, sense
         self.constraints = constraints
-        sides = [side for given in constraints.values() for side in given.args]
-        functions = [g, *h.values(), *sides] if with_domains else []
-        self.domains = [limit for limit in model.domain_of(functions) if limit.is_dcp()]
+        parts = [g, *h.values(), *constraints.values()] if with_domains else []
         limits = [*constraints.values(), *(c for v in variables for c in model.limits_of(v))]
-        stated = [rows for limit in limits + self.domains if (rows := model.as_rows(limit))]
+        self.limits = limits + model.domain_of(parts)
+        stated = [rows for limit in self.limits if (rows := model.as_rows(limit))]
         self.graph = Graph(self.variables, [g, *h.values(), *(rows for rows, _ in stated)])
         self._sort_rows([equal for _, equal in stated], n_stated=len(limits))
+        end = self.hard.start + len(constraints)
+        self._ties = self.graph.roots[end - n_auxiliary : end]
+        self.n_own = self.graph.n - sum(map(len, self._ties))
         self._scales = Scales(self.graph)
         self.natural, self.usual = np.ones(self.graph.n), np.ones(len(self.graph.constant))
         self.natural_unit = 1.0
@@ -90,6 +94,12 @@ class CompiledProgram(Portable):
         terms = graph.matrix[rows]
         bends = terms * graph.curvature
         has_convex, has_concave = ((side * bends > 0).sum(axis=1) > 0 for side in (1, -1))
+        is_composite = np.zeros(len(graph.curvature))
+        for node in graph.nodes:
+            is_composite[node.columns] = not node.source.is_dcp()
+        has_convex, has_concave = (
+            has | (abs(terms) @ is_composite > 0) for has in (has_convex, has_concave)
+        )
         is_equal, constant = np.array(equal, dtype=bool)[source], graph.constant[rows]
         is_fixed = (np.diff(terms.indptr) == 0) | np.isinf(constant)
         self.is_contradictory = np.any(is_fixed & np.where(is_equal, constant != 0, constant > 0))
@@ -117,10 +127,14 @@ class CompiledProgram(Portable):
         self.sign = np.r_[1.0, [-1.0] * (count - 1), np.repeat([s for _, s in blocks], lengths)]
         self.constant = self.sign * graph.constant[self.index]
         self.terms = sparse.csr_array(graph.matrix[self.index] * self.sign[:, None])
-        self.concave = sparse.csr_array(self.terms * (self.terms * graph.curvature < 0))
-        self.concave.eliminate_zeros()
-        self.kept, self._magnitudes = self.terms - self.concave, abs(self.terms)
-        self.kept_by_column = self.kept.T
+        concave, self._magnitudes = graph.concave_part(self.terms), abs(self.terms)
+        self.kept = self.terms - concave
+        # The inputs of the atoms that stay may hold concave terms too.
+        inputs = graph.inputs_of(graph.roles(self.terms)[0])
+        inside = graph.concave_part(graph.directed[inputs])
+        has_any = np.flatnonzero(np.diff(inside.indptr))
+        self.bent = inputs[has_any]
+        self.concave = sparse.vstack([concave, inside[has_any]], format="csr")
         self._find_bounds()
 
     def _find_bounds(self) -> None:
@@ -134,18 +148,27 @@ class CompiledProgram(Portable):
         np.maximum.at(self.low, columns[(slopes < 0) | fixes], edges[(slopes < 0) | fixes])
         self._bound_rows = rows
 
-    def find_units(self, guess: float) -> None:
-        """Set the `natural` size of each variable. It is near `guess` if nothing tells it."""
+    def fit_sizes(self, guess: float) -> tuple[Floats, Floats]:
+        """The size of each variable and each of the graph's rows. What is left open is `guess`."""
         sums, weights = np.arange(len(self.graph.constant)), np.ones(len(self.graph.constant))
         sums[self.index[: self.hard.start]] = self.index[0]
         # A convex inequality may be far from binding, and a bound is often a mere precaution.
         weights[self.index[self.equal.stop : self.hard.stop]] = 0.3
         weights[self.index[self._bound_rows]] = 1e-3
-        natural = self._scales.natural(sums, weights, self.graph.constant, guess)
+        return self._scales.natural(sums, weights, self.graph.constant, guess)
+
+    def set_sizes(self, natural: Floats) -> None:
         width = self.high - self.low
         self.natural = np.where(width > 0, np.minimum(natural, width), natural)
         view = self.view(self.at(np.clip(0, self.low, self.high)), self.natural)
         self.usual, self.natural_unit = view.frame.spread + np.abs(self.graph.constant), view.unit
+
+    def complete(self, x: Floats) -> Floats:
+        """The user's variables in x, and then the value of each part that has a variable."""
+        x = np.concatenate([x[: self.n_own], np.zeros(self.graph.n - self.n_own)])
+        for _ in self._ties:  # one may be inside another
+            x[self.n_own :] -= np.nan_to_num(self.graph.at(x)[1][np.concatenate(self._ties)])
+        return x
 
     def without_domains(self) -> "CompiledProgram":
         """The program in which only the stated constraints hold."""
@@ -183,7 +206,7 @@ class CompiledProgram(Portable):
 
     @cached_property
     def cones(self) -> Cones:
-        return Cones(self.graph, self.kept[:1], self.kept[self.hard.start :])
+        return Cones(self.graph, self.terms[: self.hard.start], self.terms[self.hard.start :])
 
     @cached_property
     def elastic_cones(self) -> Cones:
@@ -197,12 +220,13 @@ class CompiledProgram(Portable):
         return Tangents(self.graph, self.concave, self.usual)
 
     def both(self, piece: int) -> Floats:
-        """The weights of the rows that add up to g − h_j."""
-        weights = np.zeros(len(self.sign))
+        """The weights of the tangents that add up to that of g − h_j."""
+        weights = np.zeros(self.concave.shape[0])
         weights[[0, 1 + piece]] = 1
         return weights
 
     def at(self, x: Floats) -> Iterate:
+        x = x if len(x) == self.graph.n else self.complete(x)
         (z, rows), count = self.graph.at(x), self.hard.start
         values, sums = self.sign * rows[self.index], self._magnitudes @ np.abs(z)
         excess, levels = np.maximum(values, 0), values[0] + values[1:count]
@@ -210,6 +234,15 @@ class CompiledProgram(Portable):
         excess[np.isnan(excess)], lowest = np.inf, levels.argmin()
         totals = float(levels[lowest]), float(sums[0] + sums[1 + lowest])
         return Iterate(z[: len(x)], z, rows, values, excess, sums, levels, *totals)
+
+    def is_at_pole(self, point: Iterate) -> bool:
+        """Whether a concave term of the objective, such as log x, is on its way to −∞."""
+        return any(node.is_near_pole(point.rows, 1e-6 * self.usual) for node in self.poles)
+
+    @cached_property
+    def poles(self) -> list[Node]:
+        replaced = self.graph.roles(self.terms[: self.hard.start])[1]
+        return [node for node in replaced if node.has_pole]
 
     def objective(self, point: Iterate) -> float:
         """As the user wrote it, to be minimised or maximised."""

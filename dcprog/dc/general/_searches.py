@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy import sparse
 
 from dcprog._types import Floats
 from dcprog.dc.general._penalties import Penalties
 from dcprog.dc.general._program import ROUNDING, CompiledProgram, Iterate, Neighbourhood
-from dcprog.dc.general.model import NoTangent, Tangents
+from dcprog.dc.general.model import NoTangent
 
 _GROWTH = 3.0
 _LONGEST = 1e6  # times a variable's size, in one search
@@ -114,8 +113,9 @@ def beside_kinks(
     x = view.point.x
 
     def turn(offset: Floats) -> float:
+        change = np.nan_to_num(program.at(x + offset).z - view.point.z)
         ahead, behind = (program.tangents.at(x + side * offset, x)[1] for side in (1, -1))
-        return float(np.sum(np.abs((ahead - behind) @ offset)))
+        return float(np.sum(np.abs((ahead - behind) @ change)))
 
     for k in range(_PAIRS):
         offset = _NEAR * view.radius * rng.standard_normal(len(x))
@@ -124,16 +124,6 @@ def beside_kinks(
             if k == 0 and np.isclose(turn(offset), 1e4 * turn(offset / 100), 0.01, 0):
                 return
         yield from (x + offset, x - offset)
-
-
-def downhill(program: CompiledProgram, view: Neighbourhood) -> Iterator[Floats]:
-    """Points down the true slope. Where g and h nearly cancel, a step only projects its base."""
-    x, both = view.point.x, program.both(int(view.point.levels.argmin()))
-    with suppress(NoTangent):
-        whole = Tangents(program.graph, sparse.csr_array(both[None] @ program.terms), program.usual)
-        slope = np.ones(1) @ whole.at(x, x)[1] * view.radius
-        for distance in (1, 1e-2) if slope.any() else ():
-            yield x - distance * view.radius * slope / np.abs(slope).max()
 
 
 def farther(

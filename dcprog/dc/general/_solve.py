@@ -1,5 +1,6 @@
 """A user's program from several starts, and what the best run does and does not prove."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,18 +12,18 @@ from dcprog._parallel import run_all
 from dcprog._types import Floats
 from dcprog.dc._certificate import Certificate
 from dcprog.dc._interfaces import Claim
-from dcprog.dc._result import Result, Start
+from dcprog.dc._result import Result, Start, out_of_time
 from dcprog.dc._run import Status
 from dcprog.dc._schedules import Schedule
 from dcprog.dc._settings import Settings
 from dcprog.dc.general import _evidence as evidence
 from dcprog.dc.general._certificate import certify
-from dcprog.dc.general._descent import Descent
+from dcprog.dc.general._descent import Descent, Monitor
 from dcprog.dc.general._evidence import FinishedRun
 from dcprog.dc.general._majorant import Majorant, Step
 from dcprog.dc.general._penalties import HIGH, LOW
 from dcprog.dc.general._program import CompiledProgram, Iterate
-from dcprog.dc.general._starts import feasible_start, scatter, warn_of_halved_powers
+from dcprog.dc.general._starts import NotFinite, feasible_start, scatter, warn_of_halved_powers
 
 
 class Unbounded(InputError):
@@ -33,13 +34,14 @@ class Unbounded(InputError):
 class ProgramResult(Result):
     history: tuple[Step, ...] = field(repr=False)
     program: Any = field(repr=False)
+    whole: tuple[Step, ...] = field(default=(), repr=False)  # with auxiliary variables, if any
 
     def certify(self, second_solver: str | None = None) -> Certificate:
-        return certify(self, self.history, second_solver)
+        return certify(self, self.whole or self.history, second_solver)
 
     def majorant(self, iteration: int, piece: int | None = None) -> Majorant:
         piece = self.active_piece(iteration, piece)
-        return Majorant.of(self.program, self.history[iteration], piece)
+        return Majorant.of(self.program, (self.whole or self.history)[iteration], piece)
 
 
 def solve(
@@ -48,18 +50,25 @@ def solve(
     seed: int | None,
     n_jobs: int | None,
     start: Floats | None,
-    hint: Floats | None = None,
+    hint: Floats | None,
+    monitor: Monitor,
 ) -> Result:
     """Run from `start`, or else from random points, the first with `hint` where that is not NaN."""
     rng = np.random.default_rng(seed)
     with np.errstate(all="ignore"):  # outside a domain, values are NaN or infinite
-        known = np.nan_to_num(next((x for x in (start, hint) if x is not None), 0.0))
-        program.find_units(float(np.max(np.abs(known))) or 1.0)
         warn_of_halved_powers(program)
+        n = program.n_own
         points = scatter(program, settings.n_starts, rng) if start is None else start[None]
         if hint is not None:
-            points[0] = np.where(np.isnan(hint), points[0], hint)
-        tasks = [(feasible_start(program, x), int(rng.integers(2**32))) for x in points]
+            points[0, :n] = np.where(np.isnan(hint), points[0, :n], hint)
+        tasks: list[tuple[Iterate, int, Monitor]] = []
+        for k, x in enumerate(points, 1):
+            # A start outside the domains is dropped, unless it is the last hope.
+            with suppress(*[NotFinite] * (bool(tasks) or k < len(points))):
+                begin = feasible_start(program, program.complete(x))
+                tasks.append(
+                    (begin, int(rng.integers(2**32)), replace(monitor, label=f"Start {k}"))
+                )
         runs = run_all(partial(_run, program, settings), tasks, n_jobs, "Starts")
         for run in runs:
             if path := evidence.falls_without_end(program, run):
@@ -69,14 +78,20 @@ def solve(
                 )
         best = _best(program, runs)
         claim, point = _judge(program, settings, best), _inside_domains(program, best)
+        point = program.at(point.x[:n])
         program.variables.write(point.x)
+        history = tuple(
+            replace(s, anchor=s.anchor[:n], candidates=s.candidates[:, :n], reached=s.reached[:n])
+            for s in best.history
+        )
         return ProgramResult(
-            point=point.x,
+            point=point.x[:n],
             objective=program.objective(point),
             status=best.status,
             residual=best.residual,
             message=claim.message,
-            history=best.history,
+            history=history,
+            whole=best.history if n < len(point.x) else (),
             starts=tuple(
                 Start(program.objective(e.view.point), e.status, e.subproblems) for e in runs
             ),
@@ -88,16 +103,18 @@ def solve(
         )
 
 
-def _run(program: CompiledProgram, settings: Settings, task: tuple[Iterate, int]) -> FinishedRun:
-    start, seed = task
+def _run(
+    program: CompiledProgram, settings: Settings, task: tuple[Iterate, int, Monitor]
+) -> FinishedRun:
+    start = task[0]
     with np.errstate(all="ignore"):
-        run = Descent(program, settings, start, LOW, seed).run()
-        # Cheap slack may have led away from a feasible start, and to nothing better.
+        run = Descent(program, settings, start, LOW, *task[1:]).run()
+        # Cheap slack may have led away from a feasible start to nothing better, or into a pole.
         if program.soft.stop > program.soft.start:
             view = program.view(start)
             was_better = _rank(program, replace(run, view=view)) < _rank(program, run)
-            if was_better and not view.fails(start).any():
-                again = Descent(program, settings, start, HIGH, seed).run()
+            if (was_better and not view.fails(start).any()) or run.status is Status.SOLVER_FAILURE:
+                again = Descent(program, settings, start, HIGH, *task[1:]).run()
                 count = run.subproblems + again.subproblems
                 run = replace(_best(program, [run, again]), subproblems=count)
         if run.status is Status.CONVERGED and evidence.is_lost_in_rounding(program, run):
@@ -140,6 +157,14 @@ def _judge(program: CompiledProgram, settings: Settings, run: FinishedRun) -> Cl
             "the objective. It may be unbounded, or have a best value that no point attains. Add "
             "constraints that keep the variables bounded, and off the edges of the domains."
         )
+    if run.status is Status.TIME_LIMIT:
+        return Claim(out_of_time(settings, count))
+    if run.on_slope:
+        return Claim(
+            f"Stopped after {count} iterations on a slope that no step can follow: g and h cancel "
+            "in more digits than the solver resolves. Remove the terms that they share. The "
+            "program may be unbounded."
+        )
     if run.status is Status.SOLVER_FAILURE:
         if blurred := evidence.cancelling_constraint(program, run.view):
             return Claim(
@@ -148,7 +173,7 @@ def _judge(program: CompiledProgram, settings: Settings, run: FinishedRun) -> Cl
                 "smaller terms: in (x + y)**2 - (x - y)**2, first scale x and y to one size."
             )
         return Claim(
-            f"Clarabel failed on a subproblem of iteration {count} (its status: "
+            f"{settings.solver.title()} failed on a subproblem of iteration {count} (its status: "
             f"{run.failure or 'a solution outside the constraints'}). Try other starts. At the "
             "edge of a domain, where the objective may be unbounded, keep the variables away by a "
             "constraint."

@@ -2,7 +2,7 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from dcprog._errors import InputError, SolverError, warn
 from dcprog._types import Floats
@@ -14,7 +14,12 @@ _NARROW_BOX = 20  # times a variable's natural size
 # The radii, in variables' sizes, at which a feasible point is sought before none is said to exist.
 _RADII = (1, 1, 1, 1e3, 1e6, 1e9, 1e12, 1e6, 1, 1, 1e-3, 1e-6, 1e-9)
 _MOST_ROUNDS = 500  # along exp(x) ≤ y, a round makes y about ten times larger
+_TRIALS = np.geomspace(1e-2, 10, 40)
 _MARGINS = (0.1, 1e-2, 1e-4, 1e-8)
+
+
+class NotFinite(InputError):
+    pass
 
 
 class Infeasible(InputError):
@@ -41,9 +46,32 @@ def scatter(program: CompiledProgram, count: int, rng: np.random.Generator) -> F
 
 
 def feasible_start(program: CompiledProgram, given: Floats) -> Iterate:
+    """A near point inside the convex constraints and the domains.
+
+    A domain that is not convex, as that of 1/‖x‖ or log(xy), is entered by trial.
+    """
+    rng, point = np.random.default_rng(0), _inside_convex(program, given)
+    edges, trial = program.is_domain & (np.arange(len(program.sign)) >= program.soft.start), point
+    is_composite = not all(node.source.is_dcp() for node in program.graph.nodes)
+    for distance in _TRIALS if is_composite else ():
+        if _is_finite(program, trial) and not trial.excess[edges].any():
+            return trial
+        offset = distance * program.span(point.x) * rng.standard_normal(len(point.x))
+        trial = _inside_convex(program, point.x + offset)
+    if not _is_finite(program, point):
+        raise NotFinite(
+            "The objective or a constraint is not finite at the start "
+            f"{np.array2string(point.x, threshold=6)}. Give a start well inside their domains, at "
+            "which nothing overflows."
+        )
+    return point
+
+
+def _inside_convex(program: CompiledProgram, given: Floats) -> Iterate:
     if program.is_contradictory or np.any(program.low - program.high > 1e-12 * abs(program.low)):
         raise Infeasible
     point, edges = program.at(program.snap(given)), program.is_domain & ~program.is_equality
+    edges[program.soft] = False
     was_outside = np.any(program.at(given).excess[edges] > 0)
     point = _project(program, point)
     # A projection lands on the edge, where a logarithm or a root has no slope to follow.
@@ -51,13 +79,7 @@ def feasible_start(program: CompiledProgram, given: Floats) -> Iterate:
         inner = (_nearest(program, point, 1, margin * edges)[0] for margin in _MARGINS)
         strict = (p for p in inner if _meets(program, p) and np.all(p.values[edges] < 0))
         point = next(strict, point)
-    if not _is_finite(program, point):
-        raise InputError(
-            "The objective or a constraint is not finite at the start "
-            f"{np.array2string(point.x, threshold=6)}. Give a start well inside their domains, at "
-            "which nothing overflows."
-        )
-    return point
+    return program.at(program.complete(point.x)) if program.n_own < len(given) else point
 
 
 def _project(program: CompiledProgram, point: Iterate) -> Iterate:
@@ -89,7 +111,7 @@ def _nearest(
     program: CompiledProgram, point: Iterate, radius: float, margins: Floats
 ) -> tuple[Iterate, str]:
     """A near point that fails the convex rows least, each tightened by a share of its size."""
-    view, n = program.view(point, radius * program.span(point.x)), program.graph.n
+    view = program.view(point, radius * program.span(point.x))
     rows = np.r_[program.hard, program.equal]
     signs = np.where(np.arange(len(rows)) < len(np.r_[program.hard]), 1, -1)
     sizes = view.sizes[rows]
@@ -98,12 +120,13 @@ def _nearest(
         frame=view.frame,
         cost=np.zeros(len(point.z)),
         stiffness=1e-4 / view.radius**2,
-        slopes=np.zeros((0, n)),
+        heights=np.zeros(0),
+        slopes=sparse.csr_array((0, len(point.z))),
         constant=signs * program.constant[rows] + margins[rows] * sizes,
         sizes=sizes,
         n_equal=0,
         prices=np.where(margins[rows] > 0, 0.01, 1) / sizes,
-    ).solve(careful=False)
+    ).solve("clarabel", careful=False)
     # To move it far, onto a bound, could undo all that it has gained on the other rows.
     snapped = program.snap(x)
     return program.at(np.where(abs(snapped - x) < 1e-6 * view.radius, snapped, x)), stats.status

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import repeat
 from numbers import Real
 from typing import Any, Self
 
@@ -10,15 +11,22 @@ import numpy as np
 from scipy.sparse import issparse
 
 from dcprog._errors import InputError
+from dcprog._types import Floats
 from dcprog.dc._result import Result
 from dcprog.dc._settings import Settings, check_run
+from dcprog.dc.general._descent import Monitor
 from dcprog.dc.general._program import CompiledProgram
 from dcprog.dc.general._solve import solve
-from dcprog.dc.general.model import Portable, as_rows, culprit, quote, substitute
+from dcprog.dc.general.calculus import Rewriter, Splitter
+from dcprog.dc.general.model import Portable, Variables, as_rows, quote, substitute
 
 _NOT_CONVEX = ("boolean", "integer")
 _NOT_SUPPORTED = ("diag", "sparsity")
-_COMPARISONS = (cp.constraints.Equality, cp.constraints.Inequality)
+_LONGEST = 400  # characters in a printed line
+
+Parts = tuple[
+    cp.Expression, dict[str, cp.Expression], dict[str, cp.Constraint]
+]  # g, h, constraints
 
 
 class DCProgram(Portable):
@@ -34,7 +42,16 @@ class DCProgram(Portable):
     h : cvxpy.Expression, float, or a list of them
         A convex scalar, or the pieces h_j, counted from 0.
     constraints : list of cvxpy.Constraint, default ()
-        Convex ones, or <=, >= and == between sums of convex and concave terms.
+        Convex ones, or any that can be split as in `from_problem`.
+
+    Attributes
+    ----------
+    g : cvxpy.Expression
+    h : cvxpy.Expression, or a list of them
+        As given, or as `from_problem` found them.
+    constraints : list of cvxpy.Constraint
+        Each is convex, or compares two convex sides. After the given ones come those that tie any
+        new variable to the part that it stands for.
 
     Examples
     --------
@@ -56,12 +73,15 @@ class DCProgram(Portable):
             raise InputError("h has no pieces. Give at least one; for a convex program, h=0.")
         listed = constraints if _is_collection(constraints) else [constraints]
         self._constraints = [_constraint(f"constraints[{k}]", c) for k, c in enumerate(listed)]
-        self._sense = 1
+        self._sense, self._is_split = 1, True
         self._find_variables()
 
     @classmethod
     def from_problem(cls, problem: cp.Problem) -> Self:
-        """A CVXPY problem whose objective and constraints are sums of convex and concave terms.
+        """Find the split of a CVXPY problem, which need not follow CVXPY's rules (DCP).
+
+        It may hold products, quotients, indefinite quadratic forms, and any convex or concave atom
+        of such parts. Print the program to see what was found.
 
         Parameters
         ----------
@@ -71,20 +91,62 @@ class DCProgram(Portable):
         Returns
         -------
         DCProgram
+
+        Raises
+        ------
+        InputError
+            If a part cannot be split. The message names it.
+
+        Examples
+        --------
+        >>> import cvxpy as cp
+        >>> x, y = cp.Variable(name="x"), cp.Variable(name="y")
+        >>> print(DCProgram.from_problem(cp.Problem(cp.Minimize(x * y), [cp.abs(x - y) >= 1])))
+        minimise g - h, where
+          g = (x + y)**2 / 4
+          h = (x - y)**2 / 4
+        subject to
+          1 <= abs(x - y)
         """
         if not isinstance(problem, cp.Problem):
             raise InputError(f"from_problem takes a cvxpy.Problem; got {type(problem).__name__}.")
         objective = problem.objective.expr
         _check_terms("The objective", objective)
-        _check_domain("The objective", objective)
         program = cls.__new__(cls)
         program._sense = 1 if isinstance(problem.objective, cp.Minimize) else -1
-        program._g, program._h = program._sense * cp.sum(objective), {"h": cp.Constant(0.0)}
+        objective = cp.sum(objective) if objective.shape else objective
+        program._g = objective if program._sense > 0 else -objective
+        program._h, program._is_split = {"h": cp.Constant(0.0)}, False
         program._constraints = [
             _constraint(f"constraints[{k}]", c) for k, c in enumerate(problem.constraints)
         ]
         program._find_variables()
         return program
+
+    @property
+    def g(self) -> cp.Expression:
+        """The convex part."""
+        return self._shown()[0]
+
+    @property
+    def h(self) -> cp.Expression | list[cp.Expression]:
+        """The convex part that is subtracted, or the list of its pieces."""
+        pieces = self._shown()[1]
+        return pieces["h"] if "h" in pieces else list(pieces.values())
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        """The constraints, with convex sides."""
+        return list(self._shown()[2].values())
+
+    def _shown(self) -> Parts:
+        if "_split" not in vars(self):  # kept, so that g, h and the constraints share variables
+            rewriter = Rewriter(repeat(1.0))
+            parts = self._g, self._h, dict(list(self._parts())[1 + len(self._h) :])
+            if not any(part.parameters() for _, part in self._parts()):
+                rewriter = Rewriter(iter(self._measure(parts, 1.0)[2]))
+            self._split = self._rewritten(parts, rewriter, Splitter())
+        return self._split
 
     def _find_variables(self) -> None:
         found = {
@@ -102,27 +164,80 @@ class DCProgram(Portable):
         seed: int | None,
         n_jobs: int | None,
         start: Any,
+        verbose: bool = False,
         warm: bool = False,
     ) -> Result:
         """`DCA.solve`, with no warning. If `warm`, the variables' values are the first start."""
         check_run(seed, n_jobs)
         _check_settings(settings)
-        program = CompiledProgram(self._variables, *self._snapshot(), self._sense)
-        point = None if start is None else program.variables.parse(start)
-        hint = program.variables.read() if warm and start is None else None
-        return solve(program, replace(settings), seed, n_jobs, point, hint)
+        monitor, parts = Monitor(settings.deadline(), verbose), self._snapshot()
+        own = Variables(self._variables)
+        point = None if start is None else own.parse(start)
+        hint = own.read() if warm and start is None else None
+        known = np.nan_to_num(next((x for x in (point, hint) if x is not None), 0.0))
+        program, sizes, scales = self._measure(parts, float(np.max(np.abs(known))) or 1.0)
+        # The textbook's steps are those of the split that is shown. The others need none.
+        splitter = Splitter(new_variables=False) if settings.is_textbook else None
+        if scales or (splitter and not all(n.source.is_dcp() for n in program.graph.nodes)):
+            program = self._compiled(parts, Rewriter(iter(scales)), splitter)
+        with np.errstate(all="ignore"):
+            program.set_sizes(sizes)
+        return solve(program, replace(settings), seed, n_jobs, point, hint, monitor)
+
+    def _measure(self, parts: Parts, guess: float) -> tuple[CompiledProgram, Floats, list[Any]]:
+        """The program with its products whole, its variables' sizes, and each product's scale."""
+        program = self._compiled(parts, rewriter := Rewriter())
+        with np.errstate(all="ignore"):
+            sizes, rows = program.fit_sizes(guess)
+        factors = {id(node.written): node.split(rows[node.rows]) for node in program.graph.nodes}
+        pairs = (factors.get(id(product), (1, 1)) for product in rewriter.products)
+        # Whole powers of 2, toward 1: the sizes are rough, and the split should be easy to read.
+        return program, sizes, [2 ** np.trunc(np.log2(b / a) / 2) for a, b in pairs]
+
+    def _compiled(
+        self, parts: Parts, rewriter: Rewriter, splitter: Splitter | None = None
+    ) -> CompiledProgram:
+        g, h, constraints = self._rewritten(parts, rewriter, splitter, as_one=True)
+        variables, count = self._variables + rewriter.auxiliaries, len(rewriter.auxiliaries)
+        return CompiledProgram(variables, g, h, constraints, self._sense, n_auxiliary=count)
+
+    def _rewritten(
+        self, parts: Parts, rewriter: Rewriter, splitter: Splitter | None, as_one: bool = False
+    ) -> Parts:
+        g, h, given = parts
+        g, constraints = g if self._is_split else rewriter(g), dict(given)
+        for name, limit in given.items():
+            if not limit.is_dcp() and (rows := as_rows(limit)):
+                constraints[name] = rewriter(rows[0]) == 0 if rows[1] else rewriter(rows[0]) <= 0
+        for new in rewriter.auxiliaries:
+            constraints[f"the part {quote(new.part)}"] = cp.vec(new - new.part, order="C") == 0
+        if splitter and not self._is_split:
+            g, part = splitter(g)
+            g, h = (g - part, h) if as_one else (g, {"h": part})
+        if splitter:
+            constraints = {name: splitter.constraint(c) for name, c in constraints.items()}
+            constraints |= {f"ties[{k}]": tie for k, tie in enumerate(splitter.ties)}
+        return g, h, constraints
 
     def __repr__(self) -> str:
-        pieces = ", ".join(map(quote, self._h.values()))
-        constraints = ", ".join(map(quote, self._constraints))
-        return f"DCProgram(g={quote(self._g)}, h=[{pieces}], constraints=[{constraints}])"
+        g, h, constraints = self._shown()
+        pieces, limits = (", ".join(map(quote, part.values())) for part in (h, constraints))
+        return f"DCProgram(g={quote(g)}, h=[{pieces}], constraints=[{limits}])"
+
+    def __str__(self) -> str:
+        g, h, constraints = self._shown()
+        whole = f"g - {'h' if 'h' in h else 'max(h)'}"
+        lines = [f"minimise {whole}, where" if self._sense > 0 else "maximise h - g, where"]
+        lines += [f"  {name} = {quote(part, _LONGEST)}" for name, part in {"g": g, **h}.items()]
+        lines += ["subject to"] * bool(constraints)
+        return "\n".join(lines + [f"  {quote(limit, _LONGEST)}" for limit in constraints.values()])
 
     def _parts(self) -> Iterator[tuple[str, Any]]:
         yield "g", self._g
         yield from self._h.items()
         yield from ((f"constraints[{k}]", given) for k, given in enumerate(self._constraints))
 
-    def _snapshot(self) -> tuple[cp.Expression, dict[str, cp.Expression], dict[str, Any]]:
+    def _snapshot(self) -> Parts:
         """Copies with today's parameter values, so that a result outlives a change to them."""
         g, *rest = (_with_constants(name, part) for name, part in self._parts())
         # Solving writes dual values, and those of a subproblem would mislead in the user's own.
@@ -162,7 +277,7 @@ def _convex_part(name: str, given: Any) -> cp.Expression:
         )
     raise InputError(
         f"{name} is not convex by CVXPY's rules (DCP), which fail at {quote(_not_dcp(part))}. "
-        "Write it with convex atoms, and move each concave term, negated, into the other part."
+        "DCProgram.from_problem(cp.Problem(cp.Minimize(g - h))) finds a split for you."
     )
 
 
@@ -177,12 +292,10 @@ def _check_domain(name: str, part: cp.Expression) -> None:
 
 
 def _check_terms(name: str, part: cp.Expression) -> None:
-    if (unknown := culprit(part)) is not None:
-        raise InputError(
-            f"{name} is not a sum of convex and concave terms: by CVXPY's rules (DCP), "
-            f"{quote(unknown)} is neither, or is not supported. Write that term as such a sum, as "
-            "in x*y = ((x + y)**2 - (x - y)**2)/4, or give its argument a variable of its own."
-        )
+    try:
+        Rewriter()(part)
+    except InputError as error:
+        raise InputError(f"{name} cannot be split into convex parts: {error}") from None
 
 
 def _constraint(name: str, given: Any) -> cp.Constraint:
@@ -190,23 +303,20 @@ def _constraint(name: str, given: Any) -> cp.Constraint:
         raise InputError(
             f"{name} must be a CVXPY constraint, such as x >= 0; got {type(given).__name__}."
         )
-    rows = as_rows(given)
-    if rows is None or not (given.is_dcp() or isinstance(given, _COMPARISONS)):
+    if (rows := as_rows(given)) is None:
         raise InputError(
-            f"{name} is not convex, or is of a kind that is not supported: {quote(given)}. Write "
-            "it with <=, >= or == between sums of convex and concave terms."
+            f"{name} is not convex, and of a kind that is not supported: {quote(given)}. Write "
+            "it with <=, >= or ==, as (x - a) * (x - b) == 0 for a choice of two values."
         )
     _check_terms(name, rows[0])
-    if not given.is_dcp():
-        _check_domain(name, rows[0])
     return given
 
 
 def _check_settings(settings: Settings) -> None:
-    if settings.solver != "clarabel":
+    if settings.solver == "newton":
         raise InputError(
-            f"solver={settings.solver!r} knows only a treatment rule's subproblems. Solve a "
-            "DCProgram with solver='clarabel', the default."
+            "solver='newton' knows only a treatment rule's subproblems. Solve a DCProgram with one "
+            f"of CVXPY's: {', '.join(cp.installed_solvers())}."
         )
     if settings.split == "paper":
         raise InputError("A DCProgram's split is its own g and h. Leave out split='paper'.")

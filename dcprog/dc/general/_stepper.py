@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from time import time
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,12 @@ class Stepper:
     """Subproblems are solved in a frame of `zoom` times the variables' sizes about `here`."""
 
     def __init__(
-        self, program: CompiledProgram, settings: Settings, start: Iterate, level: float
+        self,
+        program: CompiledProgram,
+        settings: Settings,
+        start: Iterate,
+        level: float,
+        deadline: float,
     ) -> None:
         self.program, self.settings, self.penalties = (
             program,
@@ -44,9 +50,11 @@ class Stepper:
             Penalties(program, start, level),
         )
         # The textbook's steps have the user's ρ, in the user's units, and are not lengthened.
-        self.textbook = settings.plain or settings.rho is not None
+        self.textbook = settings.is_textbook
         self.stiffness = 1e-4  # 1/ρ otherwise, in the frame's units
         self.careful, self.subproblems = self.textbook, 0
+        self.deadline = deadline
+        self.net_share = 1.0  # of the frame's unit that is left when g and h have cancelled
         self.look(start, 1.0)
 
     def look(self, point: Iterate, zoom: float) -> None:
@@ -54,16 +62,22 @@ class Stepper:
         self.view = self.program.view(point, zoom * self.program.span(point.x))
         self._is_outside = self.view.fails(point)[self.program.hard].any()
 
+    def majorants(
+        self, active: tuple[int, ...], base: Floats, tangents: Any = None
+    ) -> list[Majorant]:
+        view, stiffness = self.view, self.stiffness * self.view.unit / self.view.radius**2
+        if self.textbook:
+            stiffness = np.full(len(base), 1 / self.settings.fixed_rho)
+        data = SubproblemData(base, view.radius, stiffness, self.penalties.values)
+        tangents = tangents or self.program.tangents.at(base, self.here.x)
+        return [Majorant(self.program, view, data, piece, *tangents) for piece in active]
+
     def move(self, active: tuple[int, ...], base: Floats, tangents: Any = None) -> Move:
         """Solve one subproblem for each piece, and choose by the merit plus proximal term."""
-        program, view, x = self.program, self.view, self.here.x
-        stiffness = self.stiffness * view.unit / view.radius**2
-        if self.textbook:
-            stiffness = np.full(len(x), 1 / self.settings.fixed_rho)
-        data = SubproblemData(base, view.radius, stiffness, self.penalties.values)
-        tangents = tangents or program.tangents.at(base, x)
-        majorants = [Majorant(program, view, data, piece, *tangents) for piece in active]
-        found, solves = zip(*(m.cone_program.solve(self.careful) for m in majorants), strict=True)
+        majorants, x = self.majorants(active, base, tangents), self.here.x
+        stiffness = majorants[0].data.stiffness
+        how = self.settings.solver, self.careful, self.deadline - time()
+        found, solves = zip(*(m.cone_program.solve(*how) for m in majorants), strict=True)
         self.subproblems += len(active)
         candidates = [self._tidy(solution) for solution in found]
         merits = np.array([stiffness @ (c.x - x) ** 2 / 2 - self.gain(c) for c in candidates])
@@ -78,9 +92,11 @@ class Stepper:
 
     def trials(self, bases: Iterable[Floats], known: Move | None = None) -> Iterator[Move]:
         """The lowest piece's step from the tangents at each of these points, if they are new."""
-        mix = np.sin(1.0 + np.arange(len(self.here.x)))  # tells slopes apart
+        mix = np.sin(1.0 + np.arange(len(self.here.z)))  # tells slopes apart
         seen = [] if known is None else [known.majorant.slopes @ mix]
         for base in bases:
+            if time() > self.deadline:
+                return
             try:
                 heights, slopes = tangents = self.program.tangents.at(base, self.here.x)
             except NoTangent:
@@ -103,7 +119,8 @@ class Stepper:
         """The objective's own size here. Neither a constant nor terms that cancel add to it."""
         level = self.here.level
         net = min(self.here.gross, abs(level), abs(level + self.program.offset))
-        return max(net, self.penalties.merit(self.here) - level, self.settings.tol * self.view.unit)
+        floor = self.settings.tol * self.net_share * self.view.unit
+        return max(net, self.penalties.merit(self.here) - level, floor)
 
     def rounding(self) -> float:
         penalties = self.penalties.values @ self.here.magnitudes[self.program.soft]
@@ -117,11 +134,14 @@ class Stepper:
         return float(max(min(self.length(point), np.sqrt(share)), share))
 
     def flees(self, move: Move) -> bool:
-        """Whether the step runs far into infeasible ground, as it may while slack is cheap."""
-        if self.length(move.candidate) * self.zoom <= _FAR:
+        """Whether the step runs far into infeasible ground, or to a pole there."""
+        is_at_pole = self.program.is_at_pole(move.candidate) or self.gain(move.candidate) == np.inf
+        if self.length(move.candidate) * self.zoom <= _FAR and not is_at_pole:
             return False
         before, after = (self.penalties.penalty(point) for point in (self.here, move.candidate))
-        return after > before and bool(underpriced(move.majorant, move.candidate).any())
+        return (after > before or is_at_pole) and bool(
+            underpriced(move.majorant, move.candidate).any()
+        )
 
     def _tidy(self, x: Floats) -> Iterate:
         """An interior-point solver stops just short of a bound."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from dcprog.dc import DCA, DCProgram
 from experiments.arrays import Floats
+from experiments.benchmark.rival.natural import NATURAL
 from experiments.benchmark.rival.programs import PUBLISHED, Space
 from experiments.laws.scenarios import rng_for
 
@@ -36,15 +37,21 @@ class Outcome:
 
 
 class Contest:
-    def __init__(self, name: str, units: float, worth: float) -> None:
+    def __init__(self, name: str, units: float, worth: float, by_hand: bool = False) -> None:
         space, rng = Space(units), rng_for("rival", "starts", name)
-        self.program = program = PUBLISHED[name](space)
+        program = PUBLISHED[name](space) if name in PUBLISHED else NATURAL[name](space)[by_hand]
+        self.program = program
         self.variables, self.units, self.worth = space.variables, units, worth
         parts = [cp.Constant(0) + part for part in (program.g, program.h)]
         self.g, self.h = parts if worth == 1 else [worth * part for part in parts]
         drawn = callable(program.start)
         starts = [program.start(rng) for _ in range(N_STARTS)] if drawn else [[program.start]]
         self.starts = [[units * np.asarray(value, float) for value in start] for start in starts]
+        if program.extra:
+            for start in self.starts:
+                self._write(start)
+                start.append(program.extra[1].value)
+            self.variables.append(program.extra[0])
 
     def ours(self) -> Outcome:
         return self._outcome(self._run_ours, "defaults")
@@ -74,7 +81,12 @@ class Contest:
 
     def _run_ours(self) -> tuple[str, int]:
         start = {variable: variable.value for variable in self.variables}
-        result = DCA().solve(DCProgram(self.g, self.h, self.program.constraints), start=start)
+        limits = self.program.constraints
+        if self.program.is_split:
+            program = DCProgram(self.g, self.h, limits)
+        else:
+            program = DCProgram.from_problem(cp.Problem(cp.Minimize(self.g), limits))
+        result = DCA().solve(program, start=start)
         return "optimal" if result.status == "converged" else "", result.starts[0].subproblems
 
     def _run_theirs(self, statement: str, options: dict[str, Any]) -> tuple[str, int]:

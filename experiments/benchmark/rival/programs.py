@@ -40,6 +40,8 @@ class Program:
     minimum: float
     start: Any
     constraints: list[cp.Constraint] = field(default_factory=list)
+    is_split: bool = True  # or else g is the whole objective, and need not be convex
+    extra: tuple[cp.Variable, Any] | None = None  # one more variable, and what it starts at
 
 
 def joki_1(space: Space) -> Program:
@@ -112,7 +114,7 @@ def packing(n: int, spacing: float, space: Space) -> Program:
     """The least square for n unit circles. `spacing` is the best for n points in a unit one."""
     centres = space(n, 2)
     apart = [cp.norm(centres[i] - centres[j]) >= 2 for i in range(n) for j in range(i)]
-    return Program(cp.max(cp.abs(centres)) + 1, 0, 1 / spacing + 1, _normal(3, (n, 2)), apart)
+    return Program(cp.max(cp.abs(centres)) + 1, 0, 1 / spacing + 1, normal(3, (n, 2)), apart)
 
 
 def boolean_least_squares(space: Space) -> Program:
@@ -121,7 +123,7 @@ def boolean_least_squares(space: Space) -> Program:
     response = design @ rng.choice([-1, 1], n) + 1.5 * rng.standard_normal(n)
     corners = np.array(list(product([-1, 1], repeat=n)))
     minimum = np.linalg.norm(corners @ design.T - response, axis=1).min()
-    return Program(cp.norm(design @ x - response), 0, minimum, _normal(1, n), [cp.square(x) == 1])
+    return Program(cp.norm(design @ x - response), 0, minimum, normal(1, n), [cp.square(x) == 1])
 
 
 def path_planning(space: Space) -> Program:
@@ -163,7 +165,7 @@ def collision_avoidance(space: Space) -> Program:
     for path, (first, last) in zip(paths, _TRIPS, strict=True):
         limits += [path[:2] == np.tile(first, (2, 1)), path[-2:] == np.tile(last, (2, 1))]
     thrust = 10 * sum(cp.sum_squares(path[2:] - 2 * path[1:-1] + path[:-2]) for path in paths)
-    return Program(thrust, 0, _least_thrust(n), _normal(1, (n, 2), (n, 2)), limits)
+    return Program(thrust, 0, _least_thrust(n), normal(1, (n, 2), (n, 2)), limits)
 
 
 _TRIPS = np.array([[[-2, 0], [2, 0]], [[2, 0.3], [-2, 0.1]]])
@@ -203,7 +205,7 @@ def phase_retrieval(space: Space) -> Program:
     parts = np.hstack([real, -imaginary]), np.hstack([imaginary, real])
     sizes = np.hypot(*(np.array(parts) @ rng.standard_normal(2 * n)))
     limits = [cp.norm(cp.vstack([part @ x for part in parts]), axis=0) == sizes]
-    return Program(0, 0, 0, _normal(1, 2 * n), limits)
+    return Program(0, 0, 0, normal(1, 2 * n), limits)
 
 
 def singular_vector(sparse: bool, space: Space) -> Program:
@@ -211,7 +213,7 @@ def singular_vector(sparse: bool, space: Space) -> Program:
     matrix, x = rng_for("rival", "singular").standard_normal((20, 16)), space(16)
     minimum = np.linalg.norm(matrix, axis=0).min() if sparse else np.linalg.svd(matrix)[1][-1]
     limits = [cp.norm(x) == 1, cp.norm1(x) <= (1 if sparse else 4)]
-    return Program(cp.norm(matrix @ x), 0, minimum, _normal(0.25, 16), limits)
+    return Program(cp.norm(matrix @ x), 0, minimum, normal(0.25, 16), limits)
 
 
 def covariance(space: Space) -> Program:
@@ -227,7 +229,7 @@ def covariance(space: Space) -> Program:
     return Program(g, -cp.log_det(matrix), minimum, start, [free == free.T, free[:3, 3:] == 0])
 
 
-def _normal(spread: float, *shapes: Any) -> Callable[[np.random.Generator], list[Floats]]:
+def normal(spread: float, *shapes: Any) -> Callable[[np.random.Generator], list[Floats]]:
     return lambda rng: [spread * rng.standard_normal(shape) for shape in shapes]
 
 

@@ -58,6 +58,33 @@ class TestDCConstraints:
         program = DCProgram(x, 0, [cp.abs(x + 1) >= 10, x >= -2])  # cheap slack leads to −2
         assert DCA(plain=True).solve(program, start=12).objective == pytest.approx(9)
 
+    @pytest.mark.parametrize(
+        ("cost", "minimum"),
+        [
+            (cp.log, np.log(2)),
+            (lambda x: -cp.inv_pos(x), -0.5),
+            (lambda x: cp.log_det(cp.bmat([[x, -1], [-1, x]])), np.log(3)),
+            (lambda x: -cp.tr_inv(cp.bmat([[x, -1], [-1, x]])), -4 / 3),
+            (lambda x: -cp.quad_over_lin(1, x), -0.5),
+        ],
+    )
+    def test_a_pole_that_only_a_dc_constraint_keeps_off(self, cost, minimum):
+        x = cp.Variable()
+        result = DCA().solve(DCProgram(0, -cost(x), [x**2 >= 4]), start=3)
+        assert result.objective == pytest.approx(minimum)
+
+    @pytest.mark.parametrize(
+        ("shape", "limit", "minimum"),
+        [
+            (3, lambda w: cp.cvar(w, 0.5) == 1, 1.8),
+            ((2, 2), lambda w: cp.sum_largest(w, 2) == 2, 2),
+        ],
+    )
+    def test_an_equality_on_sorted_entries(self, shape, limit, minimum):
+        w = cp.Variable(shape)
+        result = DCA(n_starts=2).solve(DCProgram(cp.sum_squares(w), 0, [limit(w)]))
+        assert result.objective == pytest.approx(minimum)
+
     def test_no_feasible_point_is_neither_converged_nor_called_infeasible(self):
         x = cp.Variable()
         with pytest.warns(DCProgWarning, match="no proof that there is none"):
@@ -98,12 +125,22 @@ class TestProblems:
             unfinished.solve(method="dcprog", max_iter=1, plain=True)
         assert unfinished.status == cp.USER_LIMIT
 
-    def test_a_term_of_unknown_curvature_is_named(self):
-        x, y = cp.Variable(name="x"), cp.Variable(name="y")
-        with pytest.raises(InputError, match=r"The objective is not a sum .*, x \* y is neither"):
-            DCProgram.from_problem(cp.Problem(cp.Minimize(x**2 - y**2 + 3 * (x * y))))
+    def test_cvxpys_usual_options(self, capsys):
+        x = cp.Variable(value=-0.5)
+        problem = cp.Problem(cp.Minimize(x**4 / 4 - x**2 / 2))
+        problem.solve(method="dcprog", n_starts=1, solver=cp.SCS, verbose=True, warm_start=False)
+        history = problem.solution.attr["result"].history
+        assert problem.value == pytest.approx(-0.25) and history[0].anchor != -0.5
+        assert history[0].solves[0].solver == "SCS"
+        assert len(capsys.readouterr().out.splitlines()) == len(history)
         with pytest.raises(InputError, match="must be one of .*n_starts.*got 'k_ccp'"):
-            cp.Problem(cp.Minimize(x**2)).solve(method="dcprog", k_ccp=3)
+            problem.solve(method="dcprog", k_ccp=3)
+
+    def test_a_time_limit_that_has_passed_returns_the_start(self):
+        with pytest.warns(DCProgWarning, match="time limit"):
+            result = DCA(time_limit=1e-9).solve(nearest_outside_the_disc(), start=[0, 2])
+        assert (result.status, result.stationarity) == (Status.TIME_LIMIT, None)
+        assert result.point == pytest.approx([0, 2])
 
     def test_complex_variables(self):
         z, target = cp.Variable(2, complex=True), np.array([3 + 4j, -0.1j])

@@ -273,7 +273,7 @@ class TestRefusals:
             (lambda x: (x**4 - x**2, 0), "g is not convex by"),
             (lambda x: (x**2, cp.sqrt(x)), "h is not convex: "),
             (lambda x: (x**2, [x, 1 + cp.abs(x * x)]), "h[1] is not convex by"),
-            (lambda x: (x**2, 0, [x <= 2, x + x * x >= 1]), "constraints[1] is not a sum"),
+            (lambda x: (x**2, 0, [x <= 2, cp.ceil(x) >= 1]), "constraints[1] cannot be split"),
             (lambda x: (x**2, 0, [cp.FiniteSet(x, [0, 1])]), "constraints[0] is not convex"),
             (lambda x: (x**2, 0, [True]), "constraints[0] must be a CVXPY constraint"),
             (lambda x: (cp.power(x**2 - 1, 3), 0), "g is convex only where"),

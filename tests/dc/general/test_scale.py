@@ -138,3 +138,14 @@ def test_units_change_nothing(seed):
     scaled = optimizer.solve(random_program(seed, units, worth))
     assert scaled.point / units == pytest.approx(plain.point, abs=1e-4)
     assert scaled.objective / worth == pytest.approx(plain.objective, abs=1e-7)
+
+
+@pytest.mark.parametrize("size", [1e4, 1e8, 1e10, 1e14, 1e16])
+@pytest.mark.parametrize("shared", [cp.sum_squares, cp.norm1])
+def test_terms_that_cancel_hide_no_slope(shared, size):
+    w = cp.Variable(3)
+    net = cp.sum_squares(cp.multiply([1, 10, 0.1], w - 1))
+    with warnings.catch_warnings(action="ignore", category=DCProgWarning):
+        result = DCA().solve(DCProgram(size * shared(w) + net, size * shared(w)), start=[3, -2, 5])
+    assert (result.status is Status.CONVERGED) <= (net.value < 1e-6)
+    assert result.status is Status.CONVERGED or size > (1e10 if shared is cp.sum_squares else 1e4)

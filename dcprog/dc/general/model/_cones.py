@@ -25,26 +25,32 @@ from dcprog.dc.general.model._scales import Frame
 _QUICK = ((1e-10, 0.99), (1e-10, 0.7), (1e-8, 0.9))
 _CAREFUL = ((1e-12, 0.6), *_QUICK)
 _ALMOST = 1e-7
+_EXACT: dict[str, dict[str, float]] = {
+    "SCS": {"eps": 1e-9, "max_iters": 20_000},
+    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000},
+}
 
 
 class Cones:
-    """The atoms that stay as they are in the objective's row and in some constraints' rows.
+    """The atoms that may stay as they are in a subproblem, and the links to their inputs.
 
     The columns are those of x and of their cones, then the inputs of the objective's own
     squares, which a solver handles more exactly as a quadratic cost than as cones.
     """
 
     def __init__(self, graph: Graph, objective: Any, constraints: Any) -> None:
-        self.graph, self.rows = graph, constraints.tocoo()
-        in_objective, elsewhere = np.zeros((2, len(graph.curvature)), dtype=bool)
-        in_objective[objective.indices], elsewhere[constraints.indices] = True, True
-        nodes = graph.needed_by(in_objective | elsewhere)
-        self.inputs = np.concatenate([np.arange(0), *(np.r_[node.rows] for node in nodes)])
-        self.links = graph.matrix[self.inputs].tocoo()
-        elsewhere[self.links.col] = True
-        squares = [
-            n for n in nodes if atoms.is_quadratic(n.atom) and not elsewhere[n.columns].any()
-        ]
+        kept = graph.roles(sparse.vstack([objective, constraints], format="csr"))[0]
+        self.graph, self.inputs = graph, graph.inputs_of(kept)
+        both = sparse.vstack([graph.directed[self.inputs], constraints], format="csr")
+        concave, n_links = graph.concave_part(both), len(self.inputs)
+        self.rows = (both - concave).tocoo()
+        # Tangents go to the constraints, and then to the links that hold a concave term.
+        bent = np.flatnonzero(np.diff(concave.indptr)[:n_links])
+        self.targets = np.r_[n_links : both.shape[0], bent]
+        nodes, elsewhere = [node for node in graph.nodes if node in kept], graph.roles(both)[0]
+        squares = dict.fromkeys(
+            n for n in nodes if atoms.is_quadratic(n.atom) and n not in elsewhere
+        )
         self.nodes = [node for node in nodes if node not in squares]
         vectors = [cp.Variable(graph.n), *(v for node in self.nodes for v in node.vectors())]
         self.block = block = ConicForm.of([node.epigraph() for node in self.nodes], vectors)
@@ -66,22 +72,31 @@ class Cones:
 class ConeProgram:
     """Minimise cost·z + Σ stiffness·(x − x₀)²/2 + prices·slack, where x₀ is the frame's origin.
 
-    Row i is (the cones' row i)·z + slopes[i]·(x − x₀) + constant[i], in units of `sizes[i]`. The
-    first `n_equal` rows are zero, the last len(prices) at most their slack, and the rest at most 0.
+    Row i is (the cones' row i)·z + constant[i] + its tangent, in units of `sizes[i]`. The first
+    `n_equal` rows are zero, the last len(prices) at most their slack, and the rest at most 0.
+    Tangent i is heights[i] + slopes[i]·(z − (x₀, 0)), and belongs to the cones' target i.
     """
 
     cones: Cones
     frame: Frame
     cost: Floats
     stiffness: Floats
+    heights: Floats
     slopes: Any
     constant: Floats
     sizes: Floats
     n_equal: int
     prices: Floats
 
-    def solve(self, careful: bool) -> tuple[Floats, SolverStats]:
+    def solve(
+        self, solver: str, careful: bool, seconds: float = np.inf
+    ) -> tuple[Floats, SolverStats]:
+        """By Clarabel directly, or by any other solver through CVXPY."""
         began, cones, iterations = perf_counter(), self.cones, 0
+        if solver.upper() != cp.CLARABEL:
+            point, status = self.solve_by_cvxpy(solver)
+            stats = status, status == cp.OPTIMAL, 0, len(self.sizes), perf_counter() - began
+            return point, SolverStats(solver, *stats)
         hessian, cost, (entries, rows, columns), bounds, n_zero = self._arrays()
         own, block = len(bounds), cones.block
         stacked = np.r_[rows, own + block.matrix.row], np.r_[columns, block.matrix.col]
@@ -93,10 +108,8 @@ class ConeProgram:
         status, point = "NumericalError", self.frame.origin[: cones.graph.n]
         finite = all(np.isfinite(a).all() for a in (hessian.data, cost, matrix.data, bounds))
         for attempt in (_CAREFUL if careful else _QUICK) if finite else ():
-            solver = clarabel.DefaultSolver(
-                hessian, cost, matrix, bounds, kinds, _options(*attempt)
-            )
-            solution = solver.solve()
+            options = _options(*attempt, max(seconds - (perf_counter() - began), 0))
+            solution = clarabel.DefaultSolver(hessian, cost, matrix, bounds, kinds, options).solve()
             status, iterations = str(solution.status), iterations + solution.iterations
             point = self._point(np.array(solution.x))
             if status.endswith("Solved"):
@@ -105,8 +118,8 @@ class ConeProgram:
         solved = status.endswith("Solved")
         return point, SolverStats("clarabel", status, solved, iterations, shape[0], seconds)
 
-    def solve_again(self, solver: str) -> Floats | None:
-        """By any solver that CVXPY knows, which compiles the cones anew."""
+    def solve_by_cvxpy(self, solver: str) -> tuple[Floats, str]:
+        """The solution and CVXPY's status, from cones that are compiled anew."""
         upper, cost, (entries, *places), bounds, n_zero = self._arrays()
         w, cones = cp.Variable(len(cost)), self.cones
         rows = sparse.csr_array((entries, places), (len(bounds), len(cost))) @ w - bounds
@@ -117,13 +130,12 @@ class ConeProgram:
         limits += [node.epigraph() for node in cones.nodes]
         hessian = cp.psd_wrap(cp.Constant(upper + sparse.triu(upper, 1).T))
         problem = cp.Problem(cp.Minimize(cp.QuadForm(w, hessian) / 2 + cost @ w), limits)
-        options = {"eps": 1e-9, "max_iters": 20_000} if solver == cp.SCS else {}
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                problem.solve(solver=solver, **options)
-        except cp.SolverError:
-            return None
-        return None if w.value is None else self._point(w.value)
+                problem.solve(solver=solver.upper(), **_EXACT.get(solver.upper(), {}))
+        except cp.SolverError as error:
+            return self._point(np.zeros(w.size)), str(error)
+        return self._point(np.zeros(w.size) if w.value is None else w.value), problem.status
 
     def _point(self, w: Floats) -> Floats:
         n = self.cones.graph.n
@@ -132,28 +144,26 @@ class ConeProgram:
     def _arrays(self) -> tuple[Any, Floats, list[Any], Floats, int]:
         """The cost ½wᵀPw + qᵀw, and the rows Aw ≤ b, of which the first few are equalities."""
         cones, frame, scale = self.cones, self.frame, self.frame.scale
-        links, rows, inputs = cones.links, cones.rows, cones.inputs
-        n_links, n_slack, n = len(inputs), len(self.prices), cones.graph.n
-        slack, end = np.arange(n_slack), n_links + len(self.sizes)
-        divisor = frame.input_scale[inputs]
+        graph, inputs, rows, slopes = cones.graph, cones.inputs, cones.rows, self.slopes.tocoo()
+        n_links, n_slack, n, way = len(inputs), len(self.prices), graph.n, graph.direction[inputs]
+        sizes = np.concatenate([frame.input_scale[inputs], self.sizes])
+        slack, end = np.arange(n_slack), len(sizes)
 
-        def scaled(entries: Floats, i: Ints, j: Ints, sizes: Floats, first: int) -> tuple[Any, ...]:
-            return entries * scale[j] / sizes[i], first + i, cones.column_of[j]
+        def scaled(entries: Floats, i: Ints, j: Ints) -> tuple[Any, ...]:
+            return entries * scale[j] / sizes[i], i, cones.column_of[j]
 
         triplets = [
-            scaled(links.data, links.row, links.col, divisor, 0),
-            (-np.ones(n_links), np.arange(n_links), cones.input_column),
-            scaled(rows.data, rows.row, rows.col, self.sizes, n_links),
-            scaled(*_entries(self.slopes), self.sizes, n_links),
+            scaled(rows.data, rows.row, rows.col),
+            scaled(slopes.data, cones.targets[slopes.row], slopes.col),
+            (-way, np.arange(n_links), cones.input_column),
             (-np.ones(n_slack), end - n_slack + slack, cones.width + slack),
             (-np.ones(n_slack), end + slack, cones.width + slack),
         ]
-        at_origin = links @ frame.origin + cones.graph.constant[inputs]
-        bounds = [
-            (frame.input_origin[inputs] - at_origin) / divisor,
-            -(rows @ frame.origin + self.constant) / self.sizes,
-            np.zeros(n_slack),
-        ]
+        of_links = way * (graph.constant[inputs] - frame.input_origin[inputs])
+        at_origin = rows @ frame.origin + np.concatenate([of_links, self.constant])
+        shift = np.concatenate([np.zeros(n), frame.origin[n:]])
+        at_origin[cones.targets[: len(self.heights)]] += self.heights + self.slopes @ shift
+        bounds = [-at_origin / sizes, np.zeros(n_slack)]
         weights, width = self.cost * scale, cones.width + n_slack
         cost, present = np.zeros(width), cones.column_of >= 0
         cost[cones.column_of[present]] = weights[present]
@@ -166,8 +176,9 @@ class ConeProgram:
         return hessian, cost, matrix, np.concatenate(bounds), n_links + self.n_equal
 
 
-def _options(tolerance: float, step: float) -> Any:
+def _options(tolerance: float, step: float, seconds: float) -> Any:
     options = clarabel.DefaultSettings()
+    options.time_limit = seconds
     options.verbose, options.max_threads, options.max_step_fraction = False, 1, step
     options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = tolerance
     options.reduced_tol_gap_abs = options.reduced_tol_gap_rel = options.reduced_tol_feas = _ALMOST
@@ -182,11 +193,3 @@ def _hessian(node: Node, of_row: Ints) -> tuple[Any, ...]:
         owner = np.full(upper.nnz, node.columns.start)
         return 2 * upper.data, owner, columns[upper.row], columns[upper.col]
     return np.full(len(columns), 2.0), node.columns.start + node.owners, columns, columns
-
-
-def _entries(matrix: Any) -> tuple[Floats, Ints, Ints]:
-    if sparse.issparse(matrix):
-        listed = matrix.tocoo()
-        return listed.data, listed.row, listed.col
-    i, j = np.nonzero(matrix)
-    return matrix[i, j], i, j

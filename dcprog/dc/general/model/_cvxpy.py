@@ -11,6 +11,7 @@ from scipy import sparse
 from dcprog._types import Floats, Ints
 
 try:
+    from cvxpy.atoms.affine.binary_operators import DivExpression
     from cvxpy.atoms.affine.unary_operators import NegExpression
     from cvxpy.atoms.affine.wraps import nonneg_wrap
     from cvxpy.atoms.atom import Atom
@@ -33,10 +34,10 @@ except (ImportError, AttributeError) as error:
 
 __all__ = [
     "Atom",
+    "DivExpression",
     "Elementwise",
     "NegExpression",
     "Solution",
-    "SuppFuncAtom",
     "nonneg_wrap",
     "set_value",
 ]
@@ -77,6 +78,11 @@ class ConicForm:
 
     def cones(self) -> list[Any]:
         return list(dims_to_solver_cones(self.dims))
+
+
+def holds_problem(atom: Atom) -> bool:
+    """Whether it has variables besides its arguments."""
+    return isinstance(atom, cp.perspective | SuppFuncAtom)
 
 
 def real_parts(expression: cp.Expression) -> list[cp.Expression]:

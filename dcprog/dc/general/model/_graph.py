@@ -13,20 +13,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import inv
 
-from dcprog._types import Bools, Floats
+from dcprog._types import Bools, Floats, Ints
 from dcprog.dc.general.model import _atoms as atoms
 from dcprog.dc.general.model._cvxpy import (
     Atom,
     ConicForm,
     Elementwise,
-    SuppFuncAtom,
     nonneg_wrap,
     real_parts,
 )
 from dcprog.dc.general.model._variables import Variables, substitute
-
-_LONGEST_QUOTE = 70
-_OF_PROBLEMS = (cp.perspective, SuppFuncAtom)  # they hold variables besides their arguments
 
 
 class Node:
@@ -38,15 +34,18 @@ class Node:
     def __init__(self, written: Any, source: Any, level: int) -> None:
         self.written = written  # by the user; `source` is its standard form
         self.source, self.level, count = source, level, atoms.n_inputs(source)
-        self.elementwise = isinstance(source, Elementwise)
+        self.elementwise = isinstance(source, Elementwise) or atoms.is_product(source)
         shapes = [source.shape if self.elementwise else arg.shape for arg in source.args[:count]]
         self.inputs = [cp.Variable(shape) for shape in shapes]
-        self.atom = source.copy([*self.inputs, *source.args[count:]])
+        own = [*self.inputs, *source.args[count:]]
+        if isinstance(source, atoms.QUANTUM):  # they check for symmetry
+            own = list(map(atoms.symmetric, own))
+        self.atom = source.copy(own)
         if not self.atom.is_dcp():  # xexp is convex only where its input is known to be positive
             self.atom = source.copy([nonneg_wrap(variable) for variable in self.inputs])
         self.output = cp.Variable(self.atom.shape)
         self.needs_nonneg, self.owners = atoms.needs_nonneg(source), atoms.owners(self.atom)
-        self.has_pole = isinstance(source, cp.log) or atoms.degree(source) < 0
+        self.has_pole = atoms.has_pole(source)
         ends = np.cumsum([0, *(variable.size for variable in self.inputs)])
         self._parts = list(zip(ends, ends[1:], shapes, strict=False))
 
@@ -57,7 +56,14 @@ class Node:
         """Its own variables, in the order of its rows and then of its columns."""
         return [cp.vec(variable, order="F") for variable in (*self.inputs, self.output)]
 
-    def split(self, entries: Floats) -> list[Floats]:
+    def is_near_pole(self, rows: Floats, margins: Floats) -> bool:
+        """Whether its last input, or an eigenvalue of that, is within the rows' margins of 0."""
+        last, margin = (self.split(entries[self.rows])[-1] for entries in (rows, margins))
+        if self.elementwise or last.ndim < 2 or not np.isfinite(last).all():
+            return bool(np.any(last < margin))
+        return bool(np.linalg.eigvalsh(last - margin * np.eye(last.shape[-1])).min() < 0)
+
+    def split(self, entries: Any) -> list[Any]:
         return [entries[a:b].reshape(shape, order="F") for a, b, shape in self._parts]
 
 
@@ -83,17 +89,53 @@ class Graph:
         self.curvature = np.zeros(column)  # 1 for a convex atom's columns, −1 for a concave one's
         for node in self.nodes:
             self.curvature[node.columns] = 1 if node.atom.is_atom_convex() else -1
+        self.direction = np.zeros(len(self.constant))  # of the bound that each input needs
+        for node in self.nodes:
+            each = [atoms.direction(node.source, k) for k in range(len(node.inputs))]
+            self.direction[node.rows] = np.repeat(each, [v.size for v in node.inputs])
+        self.directed = sparse.csr_array(self.matrix * self.direction[:, None])
         self.levels = [list(nodes) for _, nodes in groupby(self.nodes, key=lambda n: n.level)]
 
-    def at(self, x: Floats) -> tuple[Floats, Floats]:
-        """z and the rows. An input just outside its domain, as −1e-13 is, counts as on the edge."""
+    def at(self, x: Floats, maps: tuple[Any, Floats] | None = None) -> tuple[Floats, Floats]:
+        """z and the rows, perhaps by another matrix and constant.
+
+        An input just outside its domain, as a solver's −1e-13 is, counts as on the edge.
+        """
+        matrix, constant = maps or (self.matrix, self.constant)
         z = np.concatenate([x, np.zeros(len(self.curvature) - self.n)])
         for level in self.levels:
-            rows = self.matrix @ z + self.constant
+            rows = matrix @ z + constant
             for node in level:
                 entries = np.maximum(rows[node.rows], 0) if node.needs_nonneg else rows[node.rows]
                 z[node.columns] = atoms.value(node.atom, node.split(entries))
-        return z, self.matrix @ z + self.constant
+        return z, matrix @ z + constant
+
+    def concave_part(self, terms: sparse.csr_array) -> sparse.csr_array:
+        part = terms.copy()
+        part.data[part.data * self.curvature[part.indices] >= 0] = 0
+        part.eliminate_zeros()
+        return part
+
+    def roles(self, weights: sparse.csr_array) -> tuple[set[Node], set[Node]]:
+        """For upper bounds on `weights @ z`: the atoms that may stay, and those to be replaced."""
+        is_used = np.zeros((2, len(self.curvature)), dtype=bool)
+        found: tuple[set[Node], set[Node]] = set(), set()
+
+        def mark(columns: Any, terms: Floats) -> None:
+            bends = terms * self.curvature[columns]
+            is_used[0, columns[bends > 0]], is_used[1, columns[bends < 0]] = True, True
+
+        mark(weights.indices, weights.data)
+        for node in reversed(self.nodes):
+            own = slice(*self.directed.indptr[[node.rows.start, node.rows.stop]])
+            for role, sign in enumerate((1, -1)):
+                if is_used[role, node.columns].any():
+                    found[role].add(node)
+                    mark(self.directed.indices[own], sign * self.directed.data[own])
+        return found
+
+    def inputs_of(self, nodes: set[Node]) -> Ints:
+        return np.concatenate([np.arange(0), *(np.r_[n.rows] for n in self.nodes if n in nodes)])
 
     def needed_by(self, columns: Bools) -> list[Node]:
         """The atoms that these columns of z depend on."""
@@ -143,9 +185,8 @@ class _Flattener:
     def _replace(self, expression: Any) -> tuple[cp.Expression, int]:
         if expression.is_constant() or not isinstance(expression, Atom):
             return expression, 0
-        if isinstance(expression, cp.norm1):
-            sizes = cp.abs(expression.args[0])
-            return self._affine(cp.sum(sizes, axis=expression.axis, keepdims=expression.keepdims))
+        if (simpler := atoms.decomposed(expression)) is not None:
+            return self._affine(simpler)
         if expression.is_atom_affine():
             arguments, levels = zip(*map(self._affine, expression.args), strict=True)
             return expression.copy(list(arguments)), max(levels)
@@ -174,20 +215,3 @@ def _coefficients(rows: list[cp.Expression], columns: list[cp.Expression]) -> tu
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix, constant
-
-
-def culprit(expression: cp.Expression) -> cp.Expression | None:
-    """The innermost part that keeps `expression` from being a sum of convex and concave terms."""
-    if expression.is_constant() or isinstance(expression, cp.Variable):
-        return None
-    if not isinstance(expression, Atom) or isinstance(expression, _OF_PROBLEMS):
-        return expression
-    inner = next((c for c in map(culprit, expression.args) if c is not None), None)
-    if inner is not None or expression.is_atom_affine() or expression.is_dcp():
-        return inner
-    return expression
-
-
-def quote(part: Any) -> str:
-    text = " ".join(str(part).split())
-    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 1] + "…"

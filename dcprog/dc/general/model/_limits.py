@@ -37,18 +37,21 @@ def as_rows(limit: cp.Constraint) -> tuple[cp.Expression, bool] | None:
     return None
 
 
-def domain_of(expressions: list[cp.Expression]) -> list[cp.Constraint]:
+def domain_of(parts: list[cp.Expression | cp.Constraint]) -> list[cp.Constraint]:
     """Where their atoms are defined, each limit once, but for what signs show, as in 0 <= |x|."""
     found: dict[tuple[object, ...], cp.Constraint] = {}
     seen: set[int] = set()
-    for atom in (atom for expression in expressions for atom in _atoms(expression, seen)):
+    for atom, is_convex in ((a, part.is_dcp()) for part in parts for a in _atoms(part, seen)):
         # On fresh arguments, an atom's domain does not repeat those of its arguments.
         blanks = [arg if arg.is_constant() else _blank(arg) for arg in atom.args]
-        back = {id(blank): arg for blank, arg in zip(blanks, atom.args, strict=True)}
+        pairs = zip(blanks, atom.args, strict=True)
+        back = {id(leaf): arg for blank, arg in pairs for leaf in blank.variables()}
         for limit in atom.copy(blanks).domain:
             if arguments := [id(back[id(blank)]) for blank in limit.variables()]:
                 key = (type(limit), *arguments, *map(str, limit.constants()))
-                found[key] = substitute(limit, dict(back))
+                own = substitute(limit, dict(back))
+                if own.is_dcp() or not is_convex:  # a convex part is read as CVXPY solves it
+                    found[key] = own
     return [
         c for c in found.values() if not (isinstance(c, kinds.Inequality) and c.expr.is_nonpos())
     ]
@@ -72,15 +75,18 @@ def _mirrored(matrix: cp.Expression) -> cp.Expression:
     return cp.swapaxes(cp.conj(matrix) if matrix.is_complex() else matrix, -2, -1)
 
 
-def _blank(like: cp.Expression) -> cp.Variable:
-    return cp.Variable(like.shape, complex=like.is_complex())
+def _blank(like: cp.Expression) -> cp.Expression:
+    is_hermitian = like.ndim == 2 and like.is_hermitian()  # some atoms check for it
+    blank = cp.Variable(like.shape, complex=like.is_complex())
+    return cp.hermitian_wrap(blank) if is_hermitian else blank
 
 
 def _atoms(expression: cp.Expression, seen: set[int]) -> Iterator[cp.Expression]:
-    if id(expression) in seen or expression.is_affine():
+    is_constraint = isinstance(expression, cp.Constraint)
+    if id(expression) in seen or (not is_constraint and expression.is_affine()):
         return
     seen.add(id(expression))
-    if not expression.is_atom_affine():
+    if not is_constraint and not expression.is_atom_affine():
         yield expression
     for argument in expression.args:
         yield from _atoms(argument, seen)

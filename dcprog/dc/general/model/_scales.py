@@ -50,6 +50,8 @@ class Scales:
             np.concatenate([[], *g]).astype(int) for g in (of_row, of_column)
         )
         self._degree, self._logs, self._is_exp = np.reshape(traits, (-1, 3)).T
+        pairs = [np.r_[n.rows].reshape(2, -1) for n in graph.nodes if atoms.is_product(n.atom)]
+        self._factors = np.hstack([np.zeros((2, 0), dtype=int), *pairs])
         self._has_pole = (self._degree < 0) | (self._logs > 0)
         self._scales = np.isfinite(self._degree) | (self._logs > 0)
 
@@ -81,44 +83,43 @@ class Scales:
         spread = graph.magnitudes @ sizes
         return Frame(origin, scale, shift[self._of_row], stretch[self._of_row], spread)
 
-    def natural(self, sums: Ints, weights: Floats, constant: Floats, guess: float) -> Floats:
-        """The size of each variable at which the terms of each row are most nearly alike.
+    def natural(
+        self, sums: Ints, weights: Floats, constant: Floats, guess: float
+    ) -> tuple[Floats, Floats]:
+        """The sizes of the variables and rows at which each row's terms are most nearly alike.
 
         In logarithms that is a robust linear fit, with an unknown for each variable, group and
         sum. Row i belongs to the sum `sums[i]` and counts `weights[i]`. Change the units of a
         variable, and its size changes with them. What the program leaves open is near `guess`.
         """
-        graph, n = self._graph, self._graph.n
+        graph, n, (left, right) = self._graph, self._graph.n, self._factors
         terms, first_sum = graph.matrix.tocoo(), n + len(self._degree)
-        rows, inputs = (
-            np.flatnonzero(np.isfinite(constant) & (constant != 0)),
-            np.arange(len(self._of_row)),
-        )
-        degree = self._degree[self._of_row]
-        free = np.isfinite(
-            degree
-        )  # any other atom expects an input near 1, and gives such an output
+        rows = np.flatnonzero(np.isfinite(constant) & (constant != 0))
+        inputs = np.setdiff1d(np.arange(len(self._of_row)), self._factors)
+        groups, degree = n + self._of_row[inputs], self._degree[self._of_row[inputs]]
+        free = np.isfinite(degree)  # any other atom expects an input near 1, and gives as much
         share = weights / np.sqrt(np.maximum(np.diff(graph.matrix.indptr), 1))
-        tie = weights[inputs] * np.where(self._logs[self._of_row] > 0, 0.01, 2.0)
-        unknown = np.concatenate([np.arange(n), n + self._of_column])
-        of_terms, of_constants = first_sum + sums[terms.row], first_sum + sums[rows]
-        # Each equation is a·(unknown i) + b·(unknown j) = target, with a weight.
+        tie = weights[inputs] * np.where(self._logs[groups - n] > 0, 0.01, 2.0)
+        unknown, of_sum = np.concatenate([np.arange(n), n + self._of_column]), first_sum + sums
+        sizes = np.log(abs(terms.data))
+        # Each equation is a·(unknown i) + b·(unknown j) + c·(unknown k) = target, with a weight.
         equations: list[tuple[Any, ...]] = [
-            (1, of_terms, -1, unknown[terms.col], np.log(abs(terms.data)), share[terms.row]),
-            (1, of_constants, 0, 0, np.log(abs(constant[rows])), share[rows]),
-            (np.where(free, degree, 1), first_sum + inputs, -1 * free, n + self._of_row, 0, tie),
-            (1, n + np.flatnonzero(np.isnan(self._degree)), 0, 0, 0, 10.0),
-            (1, np.arange(n), 0, 0, np.log(guess), 1e-7),
+            (1, -1, 0, of_sum[terms.row], unknown[terms.col], 0, sizes, share[terms.row]),
+            (1, 0, 0, of_sum[rows], 0, 0, np.log(abs(constant[rows])), share[rows]),
+            (np.where(free, degree, 1), -1 * free, 0, of_sum[inputs], groups, 0, 0, tie),
+            (1, 1, -1, of_sum[left], of_sum[right], n + self._of_row[left], 0, 2.0),
+            (1, 0, 0, n + np.flatnonzero(np.isnan(self._degree)), 0, 0, 0, 10.0),
+            (1, 0, 0, np.arange(n), 0, 0, np.log(guess), 1e-7),
         ]
         stacked = np.hstack([np.broadcast_arrays(*equation) for equation in equations])
-        a, i, b, j, target, weight = stacked
-        i, j, size = i.astype(int), j.astype(int), first_sum + len(sums)
-        diagonal = np.arange(size)
-        places = (np.r_[i, j, i, j, diagonal], np.r_[i, j, j, i, diagonal])
-        w = weight
+        (target, weight), size = stacked[6:], first_sum + len(sums)
+        places = np.tile(np.arange(len(target)), 3), stacked[3:6].ravel().astype(int)
+        design, w = sparse.csr_array((stacked[:3].ravel(), places), (len(target), size)), weight
+        design.eliminate_zeros()
         for _ in range(_REWEIGHTINGS):
-            entries = np.r_[w * a * a, w * b * b, w * a * b, w * a * b, np.full(size, 1e-12)]
-            right = np.bincount(i, w * a * target, size) + np.bincount(j, w * b * target, size)
-            logs = spsolve(sparse.csc_array((entries, places)), right, "MMD_AT_PLUS_A")
-            w = weight / np.maximum(np.abs(a * logs[i] + b * logs[j] - target), 1.0)
-        return np.exp(logs[:n].clip(-300, 300))
+            weighted = design.T * w
+            normal = weighted @ design + 1e-12 * sparse.eye_array(size)
+            logs = spsolve(normal.tocsc(), weighted @ target, "MMD_AT_PLUS_A")
+            w = weight / np.maximum(np.abs(design @ logs - target), 1.0)
+        found = np.exp(logs.clip(-300, 300))
+        return found[:n], found[of_sum]

@@ -96,11 +96,15 @@ def substitute(part: Any, known: dict[int, Any]) -> Any:
     CVXPY's own `tree_copy` forgets what is shared, and the `keepdims` of some norms.
     """
     if id(part) not in known:
-        arguments = [substitute(argument, known) for argument in part.args]
-        same = all(new is old for new, old in zip(arguments, part.args, strict=True))
-        copy = part if same else part.copy(arguments)
-        known[id(part)] = copy if copy.shape == part.shape else cp.reshape(copy, part.shape, "F")
+        known[id(part)] = rebuilt(part, [substitute(argument, known) for argument in part.args])
     return known[id(part)]
+
+
+def rebuilt(part: Any, arguments: list[Any]) -> Any:
+    """`part` on other arguments."""
+    same = all(new is old for new, old in zip(arguments, part.args, strict=True))
+    copy = part if same else part.copy(arguments)
+    return copy if copy.shape == part.shape else cp.reshape(copy, part.shape, "F")
 
 
 def _split(variable: cp.Variable, whole: Any, real: Any, imaginary: Any) -> list[Any]:

@@ -36,6 +36,7 @@ CONVEX = {
     "huber": lambda m: cp.huber(3 * m - 3, 0.7),
     "log_sum_exp": lambda m: cp.log_sum_exp(m, axis=1) + cp.log_sum_exp(m),
     "sorted": lambda m: cp.sum_largest(m, 2) + cp.dotsort(m[0], [1, 2]),
+    "running maximum": lambda m: cp.cummax(m, axis=1) + cp.cvar(m[0], 0.5),
     "means": lambda m: -cp.geo_mean(m[0]) - cp.harmonic_mean(m[1]),
     "singular values": lambda m: cp.normNuc(m) + cp.sigma_max(m),
     "eigenvalues": lambda m: cp.lambda_max(square(m)) - cp.log_det(square(m)),
@@ -56,9 +57,9 @@ def test_values_and_slopes(name):
 
     [rows] = graph.roots
     assert graph.at(x)[1][rows] == pytest.approx(value(x))
-    _, slopes = Tangents(graph, graph.matrix[rows], np.ones(len(graph.constant))).at(x, x)
+    _, slopes = Tangents(graph, graph.matrix[rows], np.ones(len(graph.constant)), True).at(x, x)
     differences = [(value(x + step) - value(x - step)) / 2e-6 for step in 1e-6 * np.eye(6)]
-    assert slopes == pytest.approx(np.transpose(differences), abs=1e-5)
+    assert slopes[:, :6].toarray() == pytest.approx(np.transpose(differences), abs=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:.*approximated")
@@ -91,7 +92,16 @@ def test_each_kind_of_convex_constraint(limit):
     assert result.objective == pytest.approx(minimum, rel=1e-6)
 
 
-def test_an_atom_with_no_gradient_is_named():
+@pytest.mark.parametrize(("sense", "best"), [(cp.Maximize, np.log(2)), (cp.Minimize, 0)])
+def test_the_entropy_of_a_state(sense, best):
+    state = cp.Variable((2, 2), symmetric=True)
+    problem = cp.Problem(sense(cp.von_neumann_entr(state)), [cp.trace(state) == 1])
+    assert problem.solve(method="dcprog", n_starts=1) == pytest.approx(best, abs=1e-6)
+    assert problem.status == cp.OPTIMAL
+
+
+def test_an_atom_with_no_gradient_is_named(monkeypatch):
+    monkeypatch.setattr(cp.sum_largest, "grad", property(lambda atom: {atom.args[0]: None}))
     v = cp.Variable(3, name="v")
-    with pytest.raises(InputError, match="no valid gradient of cummax"):
-        DCA().solve(DCProgram(cp.sum_squares(v), cp.sum(cp.cummax(v))))
+    with pytest.raises(InputError, match="no valid gradient of sum_largest"):
+        DCA().solve(DCProgram(cp.sum_squares(v), cp.sum_largest(v, 2)))
