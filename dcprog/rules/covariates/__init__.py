@@ -18,6 +18,7 @@ from dcprog.rules.covariates._encoding import Covariate, Encoder, as_table
 from dcprog.rules.covariates._fingerprint import fingerprint, shares_patients
 from dcprog.rules.covariates._flags import BLANK, flag_level, flag_note, is_mark
 from dcprog.rules.covariates._missing_codes import (
+    codes_among_arms,
     is_code_word,
     missing_codes,
     warn_of_missing_codes,

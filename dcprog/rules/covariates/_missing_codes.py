@@ -14,8 +14,14 @@ from dcprog._wording import counted, fold, listed, quoted, split_setting
 _WORD = re.compile(
     r"[\[(<_'*]*(?:\?+|-+|[–—]|\.[a-z]?|n[./ ]?[ak]\.?|n[./]d\.?|nan|null|#n/a|tbd|unkn?\.?"
     r"|missing(?: data| value)?|(?:not[ _]?|un)(?:available|applicable|known|recorded|reported|done"
-    r"|evaluated|assessed|specified|stated|collected)|no (?:data|answer|information)|discrepancy"
+    r"|evaluated|evaluable|assessed|specified|stated|collected|documented|provided|determined)"
+    r"|no (?:data|answer|information)|discrepancy"
     r"|(?:don.?t|do not) know|refused|unbekannt|inconnue?|desconocid[oa]|onbekend)[\])>_*]*"
+)
+# These may be true categories of a covariate, as "unknown primary" is. CDISC has the last two.
+_NO_ARM = re.compile(
+    r"\b(?:unknown|missing)\b|screen(?:ing)?[ _]?fail|(?:not[ _]?|un)(?:assigned|allocated|randomi)"
+    r"|scrnfail|notassgn"
 )
 _NUMBER = re.compile(r"-[1-9]|[789]|-?(?:9+[789]|77+|88+|666+|9{3,}[0-6]|9+\.9+)")
 _FEW = 10  # distinct values, as on a scale; measurements have more
@@ -39,6 +45,19 @@ def missing_codes(values: Any) -> dict[str, int]:
     if np.isnan(numbers).sum() > len(found):  # among words, a number is a code by its form alone
         return found | {f"{x:g}": n for x, n in zip(numbers, counts, strict=True) if _digits(x) > 1}
     return found | _numeric_codes(numbers[at])
+
+
+def codes_among_arms(values: Any) -> dict[str, int]:
+    """Also labels that say that there was no arm, and a rare −1 beside arms 0, 1 and so on."""
+    found, counts = missing_codes(values), pd.Series(values).value_counts()
+    counts = counts[counts > 0]
+    for at, (label, count) in enumerate(counts.items()):
+        rare = at == len(counts) - 1 >= 2 and 3 * count < counts.iloc[-2]
+        if rare and str(label) in ("-1", "-1.0"):
+            found["-1"] = count
+        elif _NO_ARM.search(fold(str(label))):
+            found[str(label)] = count
+    return found
 
 
 def _numeric_codes(values: Floats) -> dict[str, int]:
@@ -101,9 +120,12 @@ def _stand_apart(numbers: Floats, sizes: Ints, k: int) -> bool:
     if code < 0 <= others.min():
         # True values below zero would be a thin tail that goes on through zero.
         no_tail = others[0] > 0 or sizes[k] == sizes.max() or sizes[k - 1] > _HEAP * sizes[k]
-        if code <= -7 or (no_tail and len(others) > _FEW and count >= _REPEATED):
+        far_from_zero = others[0] > span / 4 and gap > np.abs(np.diff(others)).max()
+        if code <= -7 or far_from_zero or (no_tail and len(others) > _FEW and count >= _REPEATED):
             return True
-    if gap > span / (4 if digits > 2 else 1) and (abs(code) > 9 or count >= _REPEATED):
+    # A lone 9 may be a count in a thin tail, but not beside a scale whose last step is common.
+    repeated = count >= _REPEATED or sizes[k] > 2 * _FEW
+    if gap > span / (4 if digits > 2 else 1) and (abs(code) > 9 or repeated):
         return True
     # Were they true values, the gap would hold about as many rows at each step of the scale.
     empty_steps = gap / np.median(np.abs(np.diff(others))) - 1

@@ -8,7 +8,7 @@ from sksurv import datasets
 
 from dcprog import DCProgWarning
 from dcprog.rules import fitted_of, restore
-from dcprog.rules.covariates import missing_codes
+from dcprog.rules.covariates import codes_among_arms, missing_codes
 from tests.trials import ignore_doubts, outside_file, quick_rule, simulate
 
 RNG = np.random.default_rng(0)
@@ -23,6 +23,9 @@ AGE, DAYS = RNG.integers(18, 90, 400), np.ceil(RNG.exponential(1200, 400))
         (AGE, {"-9": 1, "888": 2, "999.9": 1}),
         (AGE, {"99": 15}),
         (AGE, {"-1": 4}),
+        (AGE, {"-1": 1}),
+        (np.resize([1, 2], 90), {"-1": 2}),
+        (np.resize([0, 1, 2], 90), {"9": 1}),
         (DAYS, {"9999": 40}),
         (DAYS[DAYS != 999], {"999": 20}),
         (RNG.poisson(4, 400) * RNG.integers(0, 3, 400), {"-1": 9}),
@@ -43,16 +46,25 @@ def test_codes_are_found_and_counted(values, codes):
     [
         [-1, 0, 1],
         [-1, 1],
+        [-1, 1, 3],
+        [0] * 250 + [1] * 40 + [2] * 9 + [7],
         range(10),
         [0, 3, 6, 9],
         [90, 94, 96, 97, 98, 98, 99],
         ["+", "-"],
         ["EU", "NA"],
-        ["None", "dead - unknown cause"],
+        ["None", "dead - unknown cause", "unknown primary"],
     ],
 )
 def test_true_values_are_not(values):
     assert not missing_codes(np.resize(list(values), 300))
+
+
+@pytest.mark.parametrize("code", ["Screen Failure", "NOT ASSIGNED", "Other/Unknown", "?", -1])
+def test_what_is_no_arm_is_found(code):
+    assert codes_among_arms([0, 1] * 50 + [code] * 8) == {str(code): 8}
+    assert not codes_among_arms([-1, 0, 1] * 30)
+    assert not codes_among_arms(["Not treated", "No treatment", "None", "Screening"] * 30)
 
 
 @pytest.mark.parametrize("name", ["gbsg2", "whas500", "veterans_lung_cancer", "aids", "ACTG175"])
