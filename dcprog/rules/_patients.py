@@ -14,6 +14,7 @@ from dcprog._types import Bools, Ints
 from dcprog._wording import misspelling
 from dcprog.rules.covariates import (
     adjustment_table,
+    codes_among_arms,
     missing_codes,
     warn_of_codes,
     warn_of_dependent_rows,
@@ -60,16 +61,14 @@ def screen(patients: Patients, covariates: Any, trial: Trial) -> None:
     for table in (covariates, *adjust):
         warn_of_site_codes(table)
         warn_of_codes(table)
-    for name, values, reading in (
-        (patients.y.dtype.names[1], trial.time, "read as a time"),
-        ("treatment", patients.treatment, "read as a treatment"),
-        ("groups", patients.groups, "read as one cluster"),
-        ("sample_weight", patients.sample_weight, "read as a weight"),
+    for name, values, find, reading in (
+        (patients.y.dtype.names[1], trial.time, missing_codes, "read as a time"),
+        ("treatment", patients.treatment, codes_among_arms, "read as a treatment"),
+        ("groups", patients.groups, missing_codes, "read as one cluster"),
+        ("sample_weight", patients.sample_weight, missing_codes, "read as a weight"),
     ):
         if _length(values):
-            warn_of_missing_codes(
-                name, missing_codes(values), reading, "fill those rows in, or leave them out"
-            )
+            warn_of_missing_codes(name, find(values), reading, "fill it in, or leave the rows out")
     if patients.groups is None:
         warn_of_dependent_rows(patients.X, adjust, trial)
 

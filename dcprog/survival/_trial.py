@@ -197,6 +197,13 @@ def outcomes(y: Any) -> tuple[Bools, Floats]:
                 f"The time is {fault} in {describe_rows(bad)}. Times must be finite and zero or "
                 "more: correct those rows, or leave them out."
             )
+    censored = time[event == 0]
+    if (at_zero := np.count_nonzero(censored == 0)) > max(0.9 * len(censored), MIN_PER_ARM):
+        warn(
+            f"{at_zero:,} of the {len(censored):,} censored patients have a time of 0, so they "
+            "count for nothing, and survival comes out too short. If 0 stands for a blank, give "
+            "them the time of their last contact."
+        )
     return event.astype(bool), time
 
 

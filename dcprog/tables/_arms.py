@@ -10,7 +10,7 @@ from dcprog import _limits
 from dcprog._errors import InputError
 from dcprog._types import Ints
 from dcprog._wording import counted, in_rows, listed, misspelling, quoted, quoted_list, suggestion
-from dcprog.rules.covariates import missing_codes
+from dcprog.rules.covariates import codes_among_arms, missing_codes
 from dcprog.tables._column import Column, as_text
 from dcprog.tables._labels import Labels, missing_option, point_out_codes, read_labels
 from dcprog.tables._numbers import not_numbers, parse_numbers
@@ -62,6 +62,7 @@ def read_doses(column: Column, arms: Sequence[str] | None) -> tuple[Labels, list
         codes, levels = pd.factorize(amounts, sort=True)
         labels = Labels(tuple(as_text(levels).tolist()), codes)
         if arms is None and len(levels) > _limits.MAX_ARMS:
+            point_out_codes(column.name, missing_codes(amounts), "read as a dose")
             return labels, list(range(len(levels)))
     return labels, choose_arms(column, labels, arms)
 
@@ -90,8 +91,8 @@ def check_arm_sizes(treatment: pd.Categorical, rows: Ints) -> None:
 
 
 def _check_for_codes(column: Column, labels: Labels) -> None:
-    codes = missing_codes(labels.values())
-    if set(codes) <= {"7", "8", "9"}:  # these may well be doses
+    codes = codes_among_arms(labels.values())
+    if set(codes) <= {"-1", "7", "8", "9"}:  # these may well be arms or doses
         point_out_codes(column.name, codes, "read as an arm")
     else:
         raise InputError(

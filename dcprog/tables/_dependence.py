@@ -55,8 +55,9 @@ def warn_of_repeats(
     top = table.take(slice(SCREENED_ROWS))
     keys = list(_groupings(top, roles, cluster))
     names = [name for name, count in Counter(table.names).items() if name and count == 1]
-    # CDISC's name for the endpoint settles it, even if a sorted file has only one near its top.
-    endpoints = [name for name in names if fold(name) == "paramcd"]
+    # CDISC's names for the endpoint settle it, even if a sorted file has only one near its top.
+    endpoints = [name for name in names if fold(name) in ("paramcd", "param")]
+    endpoints.sort(key=len, reverse=True)
     apart = columns_within_patients(keys, covariates, arm)
     for name in (*endpoints, *sorted(apart, key=lambda name: not _ENDPOINT.search(fold(name)))):
         if (

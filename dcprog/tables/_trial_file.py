@@ -232,10 +232,11 @@ def _read_outcomes(
             f"Column {quoted(roles.status)} shows no event in the rows used. Check its coding: the "
             "event is 1 with --event, 0 with --censored, or whatever --event-value names."
         )
-    if roles.where and y["event"].all():
+    if (roles.where or (roles.censored and np.isnan(event).any())) and y["event"].all():
         warn(
-            "Every row that --where keeps has an event. If it selects patients by their outcome, "
-            "every result is biased: select only by the endpoint, or by baseline columns."
+            f"Every row that {'--where' if roles.where else '--drop-incomplete'} keeps has an "
+            "event. If the rows left out are the patients without one, every result is biased: "
+            "keep those, as censored at their last contact."
         )
     roles = replace(roles, arms=arms, event_value=event_value)
     return table.take(complete), y, treatment[complete], roles

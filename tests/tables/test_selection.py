@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from dcprog import DCProgWarning, InputError
+from dcprog.survival import make_trial
 from dcprog.tables import ColumnRoles, read_table, read_trial
 from tests.trials import outside_file
 
@@ -67,6 +68,7 @@ def test_a_lopsided_drop_draws_a_warning(read, name, group, who):
     [
         ("days", 9999, {}),
         ("age", -9, {}),
+        ("age", 999, {"covariates": ("grade",), "treatment": "age", "dose": True}),
         ("age", 999, {"covariates": ("grade",), "adjust": ("age",)}),
         ("age", 999, {"covariates": ("grade",), "weights": "age"}),
         ("age", "?", {"covariates": ("grade",), "cluster": "age"}),
@@ -80,7 +82,7 @@ def test_codes_are_pointed_out_wherever_they_stand(read, name, cell, roles):
         read(with_cells(name, cell), **roles)
 
 
-@pytest.mark.parametrize("cell", ["[Not Available]", "Unknown", "?", "-9", "−9"])
+@pytest.mark.parametrize("cell", ["[Not Available]", "Unknown", "?", "-9", "−9", "Screen Failure"])
 def test_a_code_is_no_arm_unless_it_is_named(read, cell):
     frame = with_cells("arm", cell)
     with pytest.raises(InputError, match="would become an arm.*--missing"):
@@ -165,6 +167,26 @@ def test_refusals(read, roles, message):
 def test_selecting_the_dead_by_another_column_draws_a_warning(read):
     with pytest.warns(DCProgWarning, match="Every row that --where keeps has an event"):
         read(TRIAL.assign(vital=TRIAL["died"]), where=("vital=1",))
+
+
+@pytest.mark.filterwarnings("ignore:.*(holds only|random sample)")
+def test_dropping_the_living_for_a_blank_status_draws_a_warning(read):
+    frame = with_cells("cnsr", "", TRIAL["died"] == 0, TRIAL.assign(cnsr=0))
+    with pytest.warns(DCProgWarning, match="Every row that --drop-incomplete keeps has an event"):
+        read(frame, True, event=None, censored="cnsr")
+
+
+def test_a_time_of_zero_for_the_living_draws_a_warning(read):
+    trial = read(with_cells("days", 0, TRIAL["died"] == 0))
+    with pytest.warns(DCProgWarning, match="censored patients have a time of 0"):
+        make_trial(np.zeros((N, 1)), trial.y, trial.treatment)
+
+
+def test_a_row_of_weight_zero_is_not_read(read):
+    spoilt = with_cells("days", "", frame=with_cells("arm", "C")).assign(w=np.where(SOME, 0, 2))
+    trial, expected = read(spoilt, weights="w"), read(TRIAL[~SOME])
+    assert np.array_equal(trial.y, expected.y) and trial.treatment.equals(expected.treatment)
+    assert "Left out 10 rows of weight zero." in trial.notes
 
 
 def test_every_other_status_is_an_event(read):

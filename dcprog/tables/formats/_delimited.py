@@ -65,7 +65,7 @@ def read_delimited(source: Source) -> RawTable:
     header = list(layout.top[position])
     while not header[-1].strip():
         header.pop()
-    check_size(source, columns=len(header))
+    check_size(source, columns=len(header), rows=content.rstrip().count(b"\n") - position)
 
     records = _records(lines(), layout.separator, layout.padded_quotes)
     try:
