@@ -13,7 +13,7 @@ from dcprog.dc._loop import descend, stationarity
 from dcprog.dc._result import Result, Start, doubt_about, out_of_time
 from dcprog.dc._run import Run, Status
 from dcprog.dc._schedules import Schedule, choose_schedule
-from dcprog.dc._settings import Settings, check_run
+from dcprog.dc._settings import Settings, check_run, deadline_of
 
 # Near a minimum the objective's error is about the residual squared, so this ranks the starts.
 _SCREENING_TOL = 1e-3
@@ -177,7 +177,7 @@ def minimise(
         Run(point, Schedule(name, n_rows, settings.increment, int(sample_rng.integers(2**32))))
         for point in program.starts(settings.n_starts, start_rng)
     ]
-    advance = partial(descend, program, settings, deadline=settings.deadline())
+    advance = partial(descend, program, settings, deadline=deadline_of(settings))
     going = list(range(len(runs)))
     if width := getattr(program, "basin_radius", 0.0):
         runs = run_all(partial(advance, max(settings.tol, _MEETING_TOL)), runs, n_jobs, "Starts")

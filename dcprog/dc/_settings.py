@@ -56,14 +56,15 @@ class Settings:
         """Whether a `DCProgram` takes the textbook's steps."""
         return self.plain or self.rho is not None
 
-    def deadline(self) -> float:
-        """When a solve that begins now must end, by a clock that processes share."""
-        return time() + (self.time_limit or float("inf"))
-
     def resolved(self) -> Self:
         """A copy with the defaults filled in, as a treatment rule runs and stores them."""
         check_choice("A treatment rule's solver", self.solver.lower(), SOLVERS)
         return replace(self, rho=self.fixed_rho, solver=self.solver.lower())
+
+
+def deadline_of(settings: Settings) -> float:
+    """When a solve that begins now must end, by a clock that processes share."""
+    return time() + (settings.time_limit or float("inf"))
 
 
 def check_run(random_state: int | None, n_jobs: int | None) -> None:

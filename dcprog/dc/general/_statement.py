@@ -13,7 +13,7 @@ from scipy.sparse import issparse
 from dcprog._errors import InputError
 from dcprog._types import Floats
 from dcprog.dc._result import Result
-from dcprog.dc._settings import Settings, check_run
+from dcprog.dc._settings import Settings, check_run, deadline_of
 from dcprog.dc.general._descent import Monitor
 from dcprog.dc.general._program import CompiledProgram
 from dcprog.dc.general._solve import solve
@@ -170,7 +170,7 @@ class DCProgram(Portable):
         """`DCA.solve`, with no warning. If `warm`, the variables' values are the first start."""
         check_run(seed, n_jobs)
         _check_settings(settings)
-        monitor, parts = Monitor(settings.deadline(), verbose), self._snapshot()
+        monitor, parts = Monitor(deadline_of(settings), verbose), self._snapshot()
         own = Variables(self._variables)
         point = None if start is None else own.parse(start)
         hint = own.read() if warm and start is None else None
