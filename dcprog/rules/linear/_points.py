@@ -9,6 +9,7 @@ from dcprog.rules.covariates import Encoder
 from dcprog.rules.linear._formula import rounded, signed
 
 _NAMED = 4
+_SLIGHT = 0.15  # of the strongest term; a weaker one is not put in words
 
 
 def points_blocks(fitted: Fitted, intercept: Floats, slopes: Floats, spread: Floats) -> list[Block]:
@@ -27,7 +28,9 @@ def directions(encoder: Encoder, intercept: Floats, slopes: Floats, spread: Floa
     _, weights, order = _ranked(encoder, intercept, slopes, spread)
     terms, levels = _terms(encoder), {one.name: one.levels for one in encoder.covariates}
     phrases = []
-    for name in list(dict.fromkeys(terms[at][0] for at in order))[:_NAMED]:
+    strength = np.abs(weights[0]) * spread[encoder.reported]
+    strong = (terms[at][0] for at in order if strength[at] >= _SLIGHT * strength.max())
+    for name in list(dict.fromkeys(strong))[:_NAMED]:
         own = weights[0, [covariate == name for covariate, _ in terms]]
         if (known := levels[name]) is None:
             phrases.append(f"{'higher' if own[0] > 0 else 'lower'} {name}")

@@ -57,7 +57,7 @@ def test_it_finds_the_best_dose_and_says_who_gets_more(learned):
     given = rule.predict(X)
     assert np.isin(given, dose).all()
     assert np.mean(np.abs(given - (50 + 25 * X.marker).clip(6, 94))) < 6
-    assert "patients get more with: higher marker" in rule.describe()
+    assert "patients get more with: higher marker." in rule.describe()
     band = np.sum(rule.intercept_ + X.to_numpy() @ rule.coef_ > rule.thresholds_[:, None], axis=0)
     assert np.array_equal(given, rule.classes_[band])
 
