@@ -52,5 +52,6 @@ def _column(column: Any) -> pd.Series:
         return native.to_pandas().rename(column.name)  # Arrow's ordered categories
     if column.dtype in (nw.Categorical, nw.Enum):
         order = column.dtype.categories if column.dtype == nw.Enum else None
-        return pd.Series(pd.Categorical(column.to_list(), order), name=column.name)
+        labels = pd.Categorical(column.to_list(), order, ordered=order is not None)
+        return pd.Series(labels, name=column.name)
     return pd.Series(column.to_numpy(), name=column.name)

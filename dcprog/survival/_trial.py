@@ -231,6 +231,8 @@ def _arms(treatment: Any, labels: np.ndarray | None) -> tuple[Ints, np.ndarray]:
         raise InputError(
             f"The treatment has {count} ({', '.join(map(repr, found[:8]))}), and a rule chooses "
             f"among 2 to {MAX_ARMS}. Give the column that holds each patient's arm."
+            + " For amounts, use DoseRule."
+            * (len(found) > MAX_ARMS)
         )
     if labels is None:
         labels = label_array(found)

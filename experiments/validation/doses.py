@@ -81,10 +81,12 @@ def _cox_rule(prepared: PreparedTrial, patients: Patients, X: pd.DataFrame) -> I
 
 def _coverage(law: DoseLaw, prepared: PreparedTrial, rule: DoseRule) -> Row:
     """The truth for `learned` is the value of the bands that the rule fitted on all recommends."""
+    assert prepared.trial.bands is not None
     truth, fitted = law.in_bands(prepared.trial.bands), fitted_of(rule)
     values = cross_validate(prepared, fitted.only_arm).values
     policies = [fitted.arms(fitted.encoder.encode(truth.X)), *range(truth.n_arms)]
-    true, row = pd.DataFrame(map(truth.values, policies)), {}
+    true = pd.DataFrame(map(truth.values, policies))
+    row: Row = {}
     for name, own in values.groupby("criterion"):
         exact = np.append(true[name], true[name][0] - true[name][1:])
         holds = ((own.ci_low <= exact + 1e-9) & (exact - 1e-9 <= own.ci_high)).set_axis(own.policy)

@@ -8,6 +8,7 @@ from unicodedata import normalize
 import pandas as pd
 
 from dcprog._errors import InputError
+from dcprog._limits import MAX_ARMS
 from dcprog._wording import fold, joined_names, quoted_list
 
 _NUMBER = re.compile(r"\d*[.,]\d+|\d+")
@@ -28,17 +29,20 @@ def check_order(given: pd.Categorical) -> None:
             "them to one unit, and give them as plain numbers."
         )
     if not given.ordered:
-        if not any(_amount(label)[0] is None for label in labels):
+        example = "LOWEST,...,HIGHEST"
+        if len(labels) <= MAX_ARMS and all(_amount(label)[0] is not None for label in labels):
             labels.sort(key=lambda label: _amount(label)[0] or 0.0)
+            example = f"{joined_names(labels)!r}, if that is their order"
         raise InputError(
             f"The doses {quoted_list(labels)} are not all numbers, so their order is unknown. Give "
             "plain numbers, with 0 for a placebo, or name the labels from the lowest dose to the "
             "highest: in Python as pd.Categorical(treatment, [...], ordered=True), and on the "
-            f"command line as --arms {joined_names(labels[:10])!r}, if that is their order."
+            f"command line as --arms {example}."
         )
     for first, later in combinations(labels, 2):
         (high, words), (low, same) = _amount(first), _amount(later)
-        if high is not None and low is not None and high > low and (words == same or not low):
+        falls = high is not None and low is not None and high > low and words == same
+        if falls or (low == 0 and (high is None or high > 0)):
             raise InputError(
                 f"The order of the doses puts {first!r} below {later!r}. Name them from the lowest "
                 "to the highest, in --arms or in the ordered category."

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from sksurv.util import Surv
 
 from dcprog import DCProgWarning, InputError
+from dcprog.rules import Patients
 from dcprog.rules.dose._bands import banded_trial, trial_in_bands
 
 RNG = np.random.default_rng(0)
@@ -90,11 +92,17 @@ def test_labels_keep_their_order(labels):
     assert trial.labels.tolist() == labels and trial.ordered
 
 
+def test_an_enum_gives_the_order():
+    doses = pl.Series(["high", "low"] * 10, dtype=pl.Enum(["low", "high"]))
+    assert trial_of(Patients(*data(20), doses).treatment).labels.tolist() == ["low", "high"]
+
+
 @pytest.mark.parametrize(
     ("doses", "message"),
     [
         (labelled(["10 mg", "5 mg", "placebo"], False), "--arms 'placebo,5 mg,10 mg'"),
-        (["low", "high"] * 10, "ordered=True"),
+        (["low", "high"] * 10, "ordered=True.*--arms LOWEST"),
+        (labelled(["high", "low", "none"]), "puts 'high' below 'none'"),
         ([0, 5, "10 mg"] * 10, "not all numbers"),
         (labelled(["500 mcg", "1 mg"]), "mix the units"),
         (labelled(["5 mg", "5 mg/kg"], False), "mix the units"),
