@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint figures validation benchmark
+.PHONY: demo test lint docs figures validation benchmark
 
 demo: .venv/.core
 	$(BIN)/dcprog demo --out demo-run
@@ -15,6 +15,9 @@ lint: .venv/.everything
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.everything
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 
 figures: .venv/.everything
 	$(BIN)/python -m experiments all --jobs -1
@@ -36,5 +39,5 @@ benchmark: .venv/.everything
 	@touch $@
 
 .venv/.everything: pyproject.toml | .venv/.made
-	$(INSTALL) ".[files,experiments,cluster,lessons,test,lint]"
+	$(INSTALL) ".[files,experiments,cluster,lessons,docs,test,lint]"
 	@touch $@ .venv/.core

@@ -2,6 +2,8 @@
 
 import doctest
 import inspect
+import re
+from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -54,3 +56,10 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
         runner.run(example)
     plt.close("all")
     assert runner.tries and not runner.failures
+
+
+@pytest.mark.parametrize("module", [dcprog, dc])
+def test_the_reference_has_every_public_name(module):
+    reference = (Path(__file__).parents[1] / "docs" / "reference.rst").read_text(encoding="utf-8")
+    listed = set(re.findall(rf":: {module.__name__}\.(\w+)$", reference, flags=re.MULTILINE))
+    assert listed >= set(module.__all__) - {"__version__"}

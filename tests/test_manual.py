@@ -1,14 +1,17 @@
 """The manual's examples run and print what their comments say, and its links lead somewhere."""
 
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
+from dcprog.cli import main
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def read(page):
@@ -30,6 +33,26 @@ def test_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, cap
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)\s+# (.*)", code)
     for picture in re.findall(r'"(\w+\.(?:png|gif))"', code):
         assert (tmp_path / picture).stat().st_size > 1000
+
+
+def test_the_tutorials_commands_print_what_it_shows(tmp_path, monkeypatch, capsys):
+    text = read(ROOT / "docs" / "tutorial.md")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", text, flags=re.DOTALL)[1], {})
+    for command in re.findall(r"^\$ dcprog (.*)", text, flags=re.MULTILINE):
+        assert main(shlex.split(command)) == 0
+    printed, warned = capsys.readouterr()
+    assert "warning" not in warned
+
+    number = r"[-+]?\d+(?:\.\d+)?(?:e-\d+)?"
+    for shown in re.findall(r"```text\n(.*?)```", text, flags=re.DOTALL):
+        words = [
+            r"\s+".join(map(re.escape, re.split(r"\s+", part))) for part in re.split(number, shown)
+        ]
+        found = re.search(f"({number})".join(words), printed)
+        assert found, shown
+        expected = list(map(float, re.findall(number, shown)))
+        assert list(map(float, found.groups())) == pytest.approx(expected, rel=0.03, abs=0.01)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

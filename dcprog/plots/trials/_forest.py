@@ -66,7 +66,9 @@ def draw_forest(ax: Axes, modifiers: Modifiers) -> Axes:
             panel.plot(marks.estimate, places, "s", ms=3.2, color=colour, label=quoted(label))
         _write_p_values(panel, modifiers.table[modifiers.table.criterion == criterion.name], rows)
         title = measure_of(criterion, modifiers.shorter_is_better).replace("$", r"\$")
-        panel.set_title(textwrap.fill(title, int(48 * width)), fontsize="small")
+        panel.set_title(
+            textwrap.fill(title, int(50 * width), break_on_hyphens=False), fontsize="small"
+        )
         panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         panel.tick_params(labelsize="small")
     arm = quoted(others[0]) if count == 1 else "each arm"

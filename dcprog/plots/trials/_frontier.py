@@ -40,5 +40,5 @@ def draw_frontier(ax: Axes, table: pd.DataFrame, shorter_is_better: bool) -> Axe
     ax.set_ylabel(textwrap.fill(tail, 40))
     ax.set_xlabel(f"{measure_of(RestrictedMean(), shorter_is_better)}\nBars are 95% intervals")
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    legend(ax, len(single))
+    legend(ax, len(single) + 1)  # always outside, clear of the bars
     return plain(ax)

@@ -204,7 +204,7 @@ def _frontier(run: RunSummary) -> Iterator[str]:
     )
     yield html.figure(
         lambda ax: draw_frontier(ax, table, run.trial.shorter_is_better),
-        3.9 + legend_height(run.trial.n_arms),
+        3.7 + legend_height(run.trial.n_arms + 1),
         "The tail against the mean, for each weight and each single arm",
         "Higher and further right is better. The points share their patients, so the gaps between "
         "them are surer than the bars suggest.",

@@ -71,7 +71,10 @@ class TreatmentRule(Rule):
     horizon_, penalty_ : float
         The values that were used.
     diagnostics_ : Diagnostics
-        Counts of floored weights, the effective sample size, the models chosen and κ.
+        It has the weights' ``floor``, the counts ``floored_censoring`` and ``floored_propensity``,
+        ``effective_sample_size``, ``observed`` (patients with an event or followed to the horizon),
+        ``extrapolated`` (the share of outcomes expected where follow-up is under the floor),
+        ``models``, ``kappa``, ``clusters`` (a number or None), ``weighted`` and ``adjusted_for``.
     result_ : dcprog.dc.Result
         The optimiser's run. A loaded rule has none.
 
