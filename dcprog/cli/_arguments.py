@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from dcprog._errors import InputError, warn
-from dcprog._wording import fold, listed, split_setting
+from dcprog._wording import fold, listed, names_in, split_setting
 from dcprog.dc import DCA
 from dcprog.rules import KINDS, Fitted, Rule
 from dcprog.rules.criteria import BUILT_IN, Criterion
+from dcprog.rules.regime import Stage
 from dcprog.tables import ColumnRoles, RawTable, keep_rows, label_key
 
 _NOT_CSV = re.compile(
@@ -27,12 +28,13 @@ _OPTIONAL = {
 }
 
 
-def rule_from(args: Namespace) -> Rule:
+def rule_from(args: Namespace, columns: ColumnRoles) -> Rule:
     """The kind that a flag picks, with each of its parameters that a flag gives."""
-    name, *others = [name for name in KINDS if getattr(args, name, None) is not None] or ["linear"]
+    kinds = {kind.flag or name: kind for name, kind in KINDS.items()}
+    name, *others = [name for name in kinds if getattr(args, name, None) is not None] or ["linear"]
     if others:
         raise InputError(f"--{name} does not go with --{others[0]}. Leave one of them out.")
-    taken = signature(KINDS[name].estimator).parameters
+    taken = signature(kinds[name].estimator).parameters
     for flag, (parameter, default) in _OPTIONAL.items():
         if parameter not in taken and getattr(args, flag) != default:
             raise InputError(
@@ -42,7 +44,8 @@ def rule_from(args: Namespace) -> Rule:
     limit = {} if args.max_iter is None else {"max_iter": args.max_iter}
     given = vars(args) | {"n_jobs": args.jobs, "random_state": args.seed, "depth": args.tree}
     given |= {"criterion": _criterion(args), "optimizer": DCA(solver=args.solver, **limit)}
-    return KINDS[name].estimator(**{key: given[key] for key in taken if key in given})
+    given["stages"] = columns.all_stages
+    return kinds[name].estimator(**{key: given[key] for key in taken if key in given})
 
 
 def _criterion(args: Namespace) -> Criterion:
@@ -65,7 +68,17 @@ def _criterion(args: Namespace) -> Criterion:
 
 
 def columns_from(args: Namespace) -> ColumnRoles:
-    return ColumnRoles(**{"covariates": (), **_given_columns(args)})
+    stages = tuple(map(_stage, args.stage or ()))
+    return ColumnRoles(**{"covariates": (), **_given_columns(args)}, stages=stages)
+
+
+def _stage(words: list[str]) -> Stage:
+    if len(words) < 2 or len(names_in(words[0])) > 1:
+        raise InputError(
+            "--stage takes the column of a later treatment, that of the time of its decision, and "
+            f"any covariates, as in --stage salvage relapse_day fitness,ldh; got {listed(words)}."
+        )
+    return Stage(words[0], [name for word in words[2:] for name in names_in(word)], words[1])
 
 
 def _given_columns(args: Namespace) -> dict[str, Any]:
@@ -101,6 +114,7 @@ def columns_for_saved(args: Namespace, fitted: Fitted) -> ColumnRoles:
             f"{args.rule} was not fitted from a file, so it does not know the columns. "
             "Give --time, --event and --treatment."
         )
+    given["stages"] = tuple(Stage(**one) for one in fitted.options.get("stages", ())[1:])
     given["dose"] = fitted.decision.takes_amounts
     given["arms"] = given.get("arms") if given["dose"] else _arms_for_saved(args, fitted)
     return ColumnRoles(**given)
@@ -162,6 +176,13 @@ def renamed_arms_note(columns: ColumnRoles, fitted: Fitted) -> tuple[str, ...]:
 
 def levels_of(fitted: Fitted) -> dict[str, tuple[str, ...] | None]:
     return {covariate.name: covariate.levels for covariate in fitted.encoder.covariates}
+
+
+def later_levels(fitted: Fitted) -> dict[str, tuple[str, ...] | None]:
+    """Of all that a regime's stages read, their treatments included."""
+    rules = fitted.stages
+    arms = {name: tuple(map(str, rule.labels.tolist())) for name, rule in rules.items()}
+    return {name: own for rule in rules.values() for name, own in levels_of(rule).items()} | arms
 
 
 def file_options(args: Namespace) -> dict[str, Any]:

@@ -63,13 +63,15 @@ def demo(args: Namespace) -> int:
 
 
 def fit(args: Namespace) -> int:
-    rule, columns = arguments.rule_from(args), arguments.columns_from(args)
+    columns = arguments.columns_from(args)
+    arguments.rule_from(args, columns)  # flags that do not go together are refused at once
     check_run_folder(args.out)
     table = read_table(args.file, wanted=columns.names, **arguments.file_options(args))
     trial = read_trial(table, columns, drop_incomplete=args.drop_incomplete)
     del table  # its text is far larger than the numbers
     if args.json:
         _note(trial.notes)
+    rule = arguments.rule_from(args, trial.columns)
     run = _run(rule, trial, args, evaluated=not args.no_evaluate, traded=args.frontier)
     print(fit_json(run) if args.json else fit_text(run, args.out))
     return 0
@@ -77,8 +79,7 @@ def fit(args: Namespace) -> int:
 
 def predict(args: Namespace) -> int:
     arguments.check_csv_target(args)
-    rule = load_rule(args.rule)
-    known = arguments.levels_of(fitted := fitted_of(rule))
+    known = arguments.levels_of(fitted := fitted_of(load_rule(args.rule)).stage(args.stage))
     levels = {name: known[name] for name in fitted.used}
     table = read_table(args.file, wanted=tuple(levels or known), **arguments.file_options(args))
     table = keep_rows(table, args.where or ())
@@ -87,9 +88,8 @@ def predict(args: Namespace) -> int:
     X = read_covariates(marked, levels).reindex(range(len(table)))
     score = fitted.scores(fitted.encode(X, fitted.used))
     _note(marked.notes)
-    content = predictions_csv(
-        table, rule.classes_[fitted.decision.recommended(score)], score, rule.classes_.tolist()
-    )
+    advice = ["" if label is None else label for label in fitted.advice(score).tolist()]
+    content = predictions_csv(table, advice, score, fitted.labels.tolist())
     if args.out is None:
         sys.stdout.buffer.write(content)
     else:
@@ -110,7 +110,12 @@ def evaluate(args: Namespace) -> int:
     )
     ordered = bool(args.arms or not args.propensity)  # the fit settled what its own chances mean
     trial = read_trial(
-        table, columns, drop_incomplete=args.drop_incomplete, levels=levels, ordered=ordered
+        table,
+        columns,
+        drop_incomplete=args.drop_incomplete,
+        levels=levels,
+        ordered=ordered,
+        later_levels=arguments.later_levels(fitted),
     )
     if not columns.dose:
         trial = trial.in_order_of(list(map(str, rule.classes_.tolist())))
@@ -143,11 +148,13 @@ def verify(args: Namespace) -> int:
 def _run(
     rule: Rule, trial: TrialFile, args: Namespace, evaluated: bool, traded: bool = False
 ) -> RunSummary:
+    if traded:
+        config_of(rule).require_one_decision("--frontier")
     criteria = blends(config_of(rule).criterion) if traded else []  # refused before any long work
     prepared = prepare_trial(config_of(rule), _patients(trial))
     fitted, learned = fit_prepared(prepared)
     fitted = replace(fitted, source=asdict(trial.columns))
-    evaluation = cross_validate(prepared, fitted.only_arm) if evaluated else None
+    evaluation = cross_validate(prepared, prepared.fixed_policy(fitted)) if evaluated else None
     run = RunSummary(
         fitted=fitted,
         trace=learned.trace,

@@ -70,6 +70,7 @@ def _build_parser() -> ArgumentParser:
         one.add_argument("rule", metavar="DIR/rule.json", help="a saved rule")
         one.add_argument("file", metavar="FILE", help="a table with one row for each patient")
         _add_file_format(one)
+    predict.add_argument("--stage", metavar="TREATMENT", help="of a regime (default: the first)")
     predict.add_argument("--out", metavar="FILE", help="a CSV file (default: standard output)")
     evaluate.add_argument("--out", metavar="FILE", help="also write the values to this CSV file")
     evaluate.add_argument(
@@ -114,6 +115,14 @@ def _add_columns(parser: ArgumentParser, for_fit: bool) -> None:
             "--covariates",
             metavar="A,B,C",
             help="required: what the rule may use, all known before treatment",
+        )
+        add(
+            "--stage",
+            nargs="+",
+            action="append",
+            metavar=("TREATMENT TIME", "COVARIATES"),
+            help="a later decision: its arm, its time from entry, and what was measured by then, "
+            "as A,B,C; once for each, in order",
         )
     add_list("--adjust", metavar="A,B", help="columns that the models may use, but not the rule")
     add_list("--categorical", metavar="A,B", help="columns whose numbers are labels")

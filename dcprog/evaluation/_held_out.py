@@ -58,17 +58,34 @@ class FoldRules:
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     prepared: PreparedTrial
-    scored: ScoredTrial
-    arms: Ints  # each patient's arm, by a rule that never saw them
+    compared: Comparison
+    arms: Ints  # each patient's arm of `scored`, by a rule that never saw them
     fold_rules: tuple[Decision, ...]  # none if a fitted rule was valued as it stands
     values: pd.DataFrame
-    labels: np.ndarray  # of the fixed policies that the rule is compared with: as a rule, the arms
-    comparator: str  # what one of those is called
     fitted_arm: int | None = None  # where the rule learned on all these patients gives them one
 
     @property
     def criterion(self) -> Criterion:
         return self.prepared.config.criterion
+
+    @property
+    def scored(self) -> ScoredTrial:
+        return self.compared.scored
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Of the fixed policies that the rule is compared with: as a rule, the arms."""
+        return self.compared.labels
+
+    @property
+    def comparator(self) -> str:
+        return self.compared.comparator
+
+    @property
+    def first_arms(self) -> Ints:
+        """The trial's arm that each patient is recommended at entry."""
+        first = self.compared.first_arms
+        return self.arms if first is None else first[self.arms, np.arange(len(self.arms))]
 
     @property
     def trial(self) -> Trial:
@@ -240,7 +257,7 @@ def _evaluation(
     fixed = {f"all:{label}": arm for arm, label in enumerate(labels.tolist())}
     votes = compared.votes if fold_rules else None
     values = value_table(scored, _measures(criterion), arms, fixed, votes)
-    return Evaluation(prepared, scored, arms, fold_rules, values, labels, compared.comparator)
+    return Evaluation(prepared, compared, arms, fold_rules, values)
 
 
 def _measures(criterion: Criterion) -> list[Criterion]:

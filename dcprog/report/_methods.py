@@ -45,6 +45,11 @@ def assumption_sentences(diagnostics: Diagnostics, shorter_is_better: bool) -> l
             f"Among {alike}, neither the arm given nor loss to follow-up is taken to depend on "
             "the prognosis."
         ]
+    if "stage 2 propensity" in diagnostics.models:
+        sentences.append(
+            "Among patients with the same history at a later decision, neither the arm given there "
+            "nor later loss to follow-up is taken to depend on the prognosis."
+        )
     if diagnostics.adjusted_for:
         sentences.append("The rule itself uses only the covariates.")
     if diagnostics.clusters is None:

@@ -70,7 +70,7 @@ def held_out_sentence(evaluation: Evaluation) -> str:
 
 def caveats(evaluation: Evaluation) -> list[str]:
     """What the verdict leaves out, such as evidence against the rule."""
-    labels, gains = evaluation.trial.labels, evaluation.gains
+    labels, gains = evaluation.labels, evaluation.gains
     arm, held_out_arm = evaluation.arm_for_everyone, evaluation.held_out_arm
     subject, sentences = "The rule", []
     if evaluation.fitted_arm not in (None, held_out_arm):
@@ -80,7 +80,9 @@ def caveats(evaluation: Evaluation) -> list[str]:
             "arm, and the values shown for the rule are theirs."
         )
         if (gains.ci_low > 0).all():
-            sentences.append("They beat every single arm, so a group may yet be found.")
+            sentences.append(
+                f"They beat every {evaluation.comparator}, so a group may yet be found."
+            )
     elif arm is not None:
         close = [at for at in gains.index[gains.ci_low <= 0] if at != arm]
         if close:

@@ -1,7 +1,7 @@
 """What the text summary and the page are written from."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from dcprog._types import Ints
 from dcprog.evaluation import Evaluation
-from dcprog.rules import Fitted, PreparedTrial, Trace, either, give_everyone
+from dcprog.rules import Comparison, Fitted, PreparedTrial, Trace, either, give_everyone
 from dcprog.survival import Trial
 
 _STEADY = 0.7  # the share of the folds that choose a covariate
@@ -36,7 +36,23 @@ class RunSummary:
 
     @property
     def arm_for_everyone(self) -> int | None:
-        return self.fitted.only_arm if self.evaluation is None else self.evaluation.arm_for_everyone
+        """Its place among the fixed policies."""
+        if self.evaluation is None:
+            return self.prepared.fixed_policy(self.fitted)
+        return self.evaluation.arm_for_everyone
+
+    @cached_property
+    def compared(self) -> Comparison:
+        return self.prepared.compare([]) if self.evaluation is None else self.evaluation.compared
+
+    @cached_property
+    def stages(self) -> dict[str, "RunSummary"]:
+        """Each of several decisions, as a run of its own that was not evaluated."""
+        pairs = zip(self.fitted.stages.items(), self.prepared.by_stage(), strict=True)
+        return {
+            name: replace(self, fitted=rule, prepared=own, evaluation=None)
+            for (name, rule), own in pairs
+        }
 
     @property
     def choices(self) -> dict[str, int] | None:
@@ -69,7 +85,7 @@ class RunSummary:
     @property
     def lead(self) -> list[str]:
         arm = self.arm_for_everyone
-        return [] if arm is None else [give_everyone(self.trial.labels.tolist(), arm)]
+        return [] if arm is None else [give_everyone(self.compared.labels.tolist(), arm)]
 
     @property
     def unproven(self) -> list[str]:

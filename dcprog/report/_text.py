@@ -15,7 +15,7 @@ from dcprog.report import _evidence as evidence
 from dcprog.report import _methods as how
 from dcprog.report import _phrases as say
 from dcprog.report._run import RunSummary, arm_counts
-from dcprog.rules import TextTable, rule_document
+from dcprog.rules import PreparedTrial, TextTable, rule_document
 from dcprog.runs import Replay, second_solver
 from dcprog.survival import Trial
 
@@ -25,9 +25,7 @@ _WIDTH = 100
 def fit_text(run: RunSummary, folder: str | None) -> str:
     """What the trial supports comes first. The models and the optimiser are left to the report."""
     fitted, evaluation = run.fitted, run.evaluation
-    rule = [*run.unproven, *(line for line in fitted.describe() if line not in run.lead)]
-    if fitted.only_arm is None:
-        rule.append(say.share_sentence(run.trial, run.arms))
+    rule = [*run.unproven, *(line for line in _rule_lines(run) if line not in run.lead)]
     rule += run.steadiness
     values = [] if evaluation is None else _values(evaluation)
     if run.frontier is not None:
@@ -36,7 +34,7 @@ def fit_text(run: RunSummary, folder: str | None) -> str:
     return _join(
         [
             run.lead if evaluation is None else evidence.opening(evaluation),
-            [*_counts(run.trial), *run.notes],
+            [*_counts(run.prepared), *run.notes],
             [say.aim_sentence(fitted.criterion, fitted.horizon, run.trial)],
             *([*values, rule] if run.unproven else [rule, *values]),
             how.assumption_sentences(fitted.diagnostics, run.trial.shorter_is_better),
@@ -51,10 +49,10 @@ def evaluation_text(evaluation: Evaluation, notes: tuple[str, ...]) -> str:
     return _join(
         [
             evidence.opening(evaluation),
-            [*_counts(trial), *notes],
+            [*_counts(evaluation.prepared), *notes],
             [
                 say.aim_sentence(evaluation.criterion, evaluation.prepared.horizon, trial),
-                say.share_sentence(trial, evaluation.arms),
+                say.share_sentence(trial, evaluation.first_arms),
             ],
             *_values(evaluation),
             how.assumption_sentences(diagnostics, trial.shorter_is_better),
@@ -67,7 +65,7 @@ def evaluation_text(evaluation: Evaluation, notes: tuple[str, ...]) -> str:
 def fit_json(run: RunSummary) -> str:
     document = rule_document(run.fitted)
     return _json(
-        **_trial_fields(run.trial, run.arms, run.arm_for_everyone),
+        **_trial_fields(run.trial, run.arms, run.compared.labels, run.arm_for_everyone),
         **{name: document[name] for name in ("kind", "horizon", "criterion", "arms")},
         description="\n".join(run.fitted.describe()),
         intercept=document.get("intercept"),
@@ -92,7 +90,9 @@ def evaluation_json(
     evaluation: Evaluation, notes: tuple[str, ...], warnings: tuple[str, ...]
 ) -> str:
     return _json(
-        **_trial_fields(evaluation.trial, evaluation.arms, evaluation.arm_for_everyone),
+        **_trial_fields(
+            evaluation.trial, evaluation.first_arms, evaluation.labels, evaluation.arm_for_everyone
+        ),
         assumptions=how.assumption_sentences(
             evaluation.scored.diagnostics, evaluation.trial.shorter_is_better
         ),
@@ -106,8 +106,10 @@ def verification_text(found: Replay) -> str:
     trace, blocks = found.trace, []
     verdict = f"FAILED: {len(found.failures)} of the checks did not hold."
     if trace is not None:
-        for run, certificate in zip(trace.runs, found.certificates, strict=True):
-            blocks += _certified(run, certificate)
+        for run, certificate, name in zip(
+            trace.runs, found.certificates, found.stages, strict=True
+        ):
+            blocks += [[f"Stage {name!r}:"] if name else [], *_certified(run, certificate)]
         objective = f"The least objective is {trace.result.objective:.10g}."
         blocks = blocks or [[trace.result.message, objective]]
         verdict = verdict if found.failures else f"PASSED: {trace.claim}."
@@ -143,16 +145,28 @@ def verification_json(found: Replay) -> str:
         passed=not found.failures,
         failures=found.failures,
         residual=max((one.residual for one in found.certificates), default=None),
-        subproblems=[row for one in found.certificates for row in _records(one.table())],
+        subproblems=[
+            row | ({"stage": name} if name else {})
+            for one, name in zip(found.certificates, found.stages, strict=True)
+            for row in _records(one.table())
+        ],
     )
 
 
-def _counts(trial: Trial) -> list[str]:
+def _rule_lines(run: RunSummary) -> list[str]:
+    if stages := run.stages.items():
+        return [line for name, one in stages for line in (f"Stage {name!r}:", *_rule_lines(one))]
+    shares = [say.share_sentence(run.trial, run.arms)] if run.fitted.only_arm is None else []
+    return [*run.fitted.describe(), *shares]
+
+
+def _counts(prepared: PreparedTrial) -> list[str]:
+    trial, flow = prepared.trial, prepared.flow()
     arms = [
         f"  Arm {label!r}: {row.patients} patients, {row.events} events, {row.censored} censored."
         for label, row in arm_counts(trial).iterrows()
     ]
-    return [say.counts_sentence(trial), *arms]
+    return [say.counts_sentence(trial), *(arms if flow is None else _table(flow))]
 
 
 def _values(evaluation: Evaluation) -> list[list[str]]:
@@ -182,8 +196,10 @@ def _join(blocks: list[list[str]]) -> str:
     return "\n\n".join("\n".join(map(wrap, block)) for block in blocks if block)
 
 
-def _trial_fields(trial: Trial, arms: Ints, arm_for_everyone: int | None) -> dict[str, Any]:
-    events, labels = int(trial.event.sum()), trial.labels.tolist()
+def _trial_fields(
+    trial: Trial, arms: Ints, policies: np.ndarray, arm_for_everyone: int | None
+) -> dict[str, Any]:
+    events, labels = int(trial.event.sum()), policies.tolist()
     counts = arm_counts(trial).assign(recommended=np.bincount(arms, minlength=trial.n_arms))
     return {
         "n": len(trial),

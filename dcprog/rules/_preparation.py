@@ -9,6 +9,7 @@ import numpy as np
 from dcprog._errors import InputError, warn
 from dcprog._parallel import one_thread
 from dcprog._types import Floats, Ints
+from dcprog.rules._description import TextTable
 from dcprog.rules._fitted import Decision, Fitted, Learned, Learner
 from dcprog.rules._patients import Patients, check_spelling, screen
 from dcprog.rules._shrinkage import LearningProblem, learning_problem
@@ -85,6 +86,7 @@ class Comparison:
     votes: Ints  # (rules, patients)
     labels: np.ndarray  # of the fixed policies
     comparator: str = "single arm"  # what one of them is called
+    first_arms: Ints | None = None  # (policies, patients): how each begins, if they are not arms
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,14 @@ class PreparedTrial:
     def fixed_policy(self, fitted: Fitted) -> int | None:
         """The one that this rule comes to on its own patients, if any."""
         return fitted.only_arm
+
+    def by_stage(self) -> list["PreparedTrial"]:
+        """If there are several decisions, each one's patients, with times that count from it."""
+        return []
+
+    def flow(self) -> TextTable | None:
+        """If there are several decisions, how many patients took each path through them."""
+        return None
 
 
 def prepare_trial(config: FitConfig, patients: Patients) -> PreparedTrial:

@@ -19,6 +19,7 @@ class Replay:
     failures: tuple[str, ...]
     trace: Trace | None = None  # None if it could not be read
     certificates: tuple[Certificate, ...] = ()  # one for each of the trace's runs
+    stages: tuple[str, ...] = ()  # the name of each run's stage; blank for a single decision
 
 
 def second_solver(run: Result) -> str:
@@ -34,7 +35,8 @@ def replay(folder: Path) -> Replay:
         certificates = tuple(run.certify(second_solver(run)) for run in trace.runs)
         failures = [failure for one in certificates for failure in one.failures]
         failures += _rule_faults(folder / "rule.json", trace, ended_on)
-    return Replay(tuple(failures), trace, certificates)
+    stages = tuple(ended_on.stages) or ("",) * len(certificates)
+    return Replay(tuple(failures), trace, certificates, stages)
 
 
 def _rule_faults(path: Path, trace: Trace, ended_on: Fitted) -> Iterator[str]:

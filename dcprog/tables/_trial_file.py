@@ -11,6 +11,7 @@ from dcprog import _limits
 from dcprog._errors import InputError, warn
 from dcprog._types import Floats, Ints
 from dcprog._wording import counted, fold, in_rows, quoted, split_setting
+from dcprog.rules.regime import Stage, check_stages
 from dcprog.tables._arms import as_doses, check_arm_sizes, choose_arms, read_doses
 from dcprog.tables._covariates import Levels, as_frame, read_known, read_new
 from dcprog.tables._dependence import warn_of_late_entry, warn_of_repeats
@@ -32,6 +33,7 @@ from dcprog.tables._outcome import (
 )
 from dcprog.tables._selection import complete_rows, keep_rows, mark_missing
 from dcprog.tables._table import RawTable
+from dcprog.tables.stages import read_later, refuse_start_stop, spelled
 
 _DESIGN = ("--propensity", "--cluster", "--weights")
 _INPUTS = {
@@ -62,6 +64,7 @@ class ColumnRoles:
     missing: tuple[str, ...] = ()  # each is CODE or COL=CODE
     where: tuple[str, ...] = ()  # each is COL=VALUE
     dose: bool = False  # the treatment holds amounts, or labels whose order `arms` gives
+    stages: tuple[Stage, ...] = ()  # the decisions after the first
 
     @property
     def status(self) -> str:
@@ -71,12 +74,19 @@ class ColumnRoles:
     def names(self) -> tuple[str, ...]:
         outcome = (self.time, self.event, self.censored, self.treatment)
         design = (*self.propensity, *self.adjust, self.cluster, self.weights)
-        return tuple(name for name in (*outcome, *self.covariates, *design) if name is not None)
+        later = (name for stage in self.stages for name in stage.columns)
+        return tuple(
+            one for one in (*outcome, *self.covariates, *design, *later) if one is not None
+        )
+
+    @property
+    def all_stages(self) -> list[Stage]:
+        return [Stage(self.treatment, self.covariates), *self.stages]
 
 
 @dataclass(frozen=True, eq=False)
 class TrialFile:
-    X: pd.DataFrame
+    X: pd.DataFrame  # with the later stages' columns, if there are any
     y: NDArray[Any]  # fields "event" and "time"
     treatment: pd.Categorical  # its categories are the arms, in order
     columns: ColumnRoles  # in the file's spelling, with the arms filled in
@@ -107,6 +117,7 @@ def read_trial(
     drop_incomplete: bool = False,
     levels: Levels | None = None,
     ordered: bool | None = None,
+    later_levels: Levels | None = None,
 ) -> TrialFile:
     """Read and check the columns of a trial.
 
@@ -120,6 +131,8 @@ def read_trial(
         A fitted rule's covariates, each with its categories or None. X then has those.
     ordered : bool, optional
         Whether the user has stated the order of `roles.arms`. By default, if there are any.
+    later_levels : mapping, optional
+        Like `levels`, for a fitted regime's later treatments and covariates.
 
     Returns
     -------
@@ -128,7 +141,13 @@ def read_trial(
     if levels is not None:
         roles = replace(roles, covariates=tuple(levels))
     ordered = roles.arms is not None if ordered is None else ordered
+    if roles.stages:
+        refuse_start_stop(keep_rows(table, roles.where))
     roles = _in_file_spelling(table, roles)
+    if roles.stages and levels is None:
+        outcomes = roles.time, roles.status
+        roles = replace(roles, stages=tuple(spelled(table, one, outcomes) for one in roles.stages))
+        check_stages(roles.all_stages)
     table = mark_missing(keep_rows(table, roles.where), roles.missing, roles.names)
     notes = list(table.notes)
     table = _without_zero_weights(table, roles.weights, notes)
@@ -166,7 +185,13 @@ def read_trial(
     )
     warn_of_late_entry(table, y["time"], roles.time)
     treatment = as_doses(treatment, ordered) if roles.dose else treatment
-    return TrialFile(as_frame(covariates), y, treatment, roles, tuple(notes), **design)
+    X = as_frame(covariates)
+    if roles.stages:
+        known = None if levels is None else later_levels
+        X = read_later(
+            table, roles.all_stages, covariates, y["time"], known, roles.categorical, notes
+        )
+    return TrialFile(X, y, treatment, roles, tuple(notes), **design)
 
 
 def _without_zero_weights(table: RawTable, weights: str | None, notes: list[str]) -> RawTable:
@@ -270,7 +295,8 @@ def _in_file_spelling(table: RawTable, roles: ColumnRoles) -> ColumnRoles:
             f"--covariates names more than {_limits.MAX_COVARIATES} columns, which is the limit. "
             "Name fewer."
         )
-    inputs = set(map(fold, roles.covariates + roles.adjust))
+    later = (name for stage in roles.stages for name in stage.covariates)
+    inputs = set(map(fold, (*roles.covariates, *roles.adjust, *later)))
     if idle := [name for name in roles.categorical if fold(name) not in inputs]:
         raise InputError(
             f"--categorical names {quoted(idle[0])}, which is in neither --covariates nor "

@@ -161,6 +161,7 @@ def test_evaluate_takes_the_saved_design_unless_told_otherwise():
         saved = json.loads(json.dumps(asdict(replace(source, propensity=propensity))))
         fitted = SimpleNamespace(
             decision=SimpleNamespace(takes_amounts=False),
+            options={},
             source=saved,
             labels=np.array(list("BCA")),
             encoder=encoder,

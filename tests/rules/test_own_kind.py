@@ -101,7 +101,7 @@ def test_its_run_is_reported_and_replayed_even_for_an_own_criterion(tmp_path, mo
     table = {"marker": X[:, 0], "noise": X[:, 1], "t": y["time"], "died": y["event"], "arm": arm}
     pd.DataFrame(table).to_csv(tmp_path / "trial.csv", index=False)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_arguments, "rule_from", lambda args: ColumnRule(WorstQuarter()))
+    monkeypatch.setattr(_arguments, "rule_from", lambda *_: ColumnRule(WorstQuarter()))
     flags = "--time t --event died --treatment arm --covariates noise,marker --out run"
     assert main(["fit", "trial.csv", *flags.split()]) == 0
     page = (tmp_path / "run/report.html").read_text("utf-8")

@@ -28,11 +28,14 @@ class SurvivalCurves:
 
 
 def survival_curves(
-    criterion: Criterion, scored: ScoredTrial, held_out: Ints | None
+    criterion: Criterion, scored: ScoredTrial, held_out: Ints | None, n_fixed: int | None = None
 ) -> SurvivalCurves:
-    """`held_out` is each patient's arm by a rule that never saw them, if there is such a rule."""
+    """`held_out` is each patient's arm by a rule that never saw them, if there is such a rule.
+
+    The first `n_fixed` arms of the scores get a curve: by default, all.
+    """
     scores, shorter = scored.scores, scored.trial.shorter_is_better
-    edges, constant = _edges(scores.knots[-1]), range(scores.n_arms)
+    edges, constant = _edges(scores.knots[-1]), range(n_fixed or scores.n_arms)
     forward = slice(None, None, -1 if shorter else 1)  # to gain more than h − t is to end before t
     single = [_survival(scores, arm, edges)[forward] for arm in constant]
     rule = None if held_out is None else _survival(scores, held_out, edges)[forward]

@@ -17,6 +17,7 @@ from dcprog.rules import (
     Fitted,
     Patients,
     Rule,
+    config_of,
     designed,
     fitted_of,
     new_trial,
@@ -148,8 +149,9 @@ def plot_survival(
         The axes drawn on.
     """
     held_out = assess(rule, Patients(X, y, **design), refit)
-    curves = survival_curves(held_out.criterion, held_out.scored, held_out.arms)
-    return drawing.draw_survival(_axes(ax), curves, held_out.trial.labels.tolist(), "")
+    labels = held_out.labels.tolist()
+    curves = survival_curves(held_out.criterion, held_out.scored, held_out.arms, len(labels))
+    return drawing.draw_survival(_axes(ax), curves, labels, "")
 
 
 def plot_overlap(rule: Rule, X: Any, y: Any, *, ax: Axes | None = None, **design: Any) -> Axes:
@@ -169,7 +171,7 @@ def plot_overlap(rule: Rule, X: Any, y: Any, *, ax: Axes | None = None, **design
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    fitted, patients = fitted_of(rule), Patients(X, y, **design)
+    fitted, patients = fitted_of(rule), config_of(rule).arranged(Patients(X, y, **design))
     warn_of_missing_design(fitted, patients)
     # Only the propensities are shown, so the other models are the cheapest.
     nuisances = Nuisances("ipw", rule.propensity_model, "km")
@@ -197,7 +199,7 @@ def plot_censoring(rule: Rule, X: Any, y: Any, *, ax: Axes | None = None, **desi
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    fitted, patients = fitted_of(rule), Patients(X, y, **design)
+    fitted, patients = fitted_of(rule), config_of(rule).arranged(Patients(X, y, **design))
     warn_of_missing_design(fitted, patients, ["sample_weight"])
     return drawing.draw_censoring(_axes(ax), _trial(fitted, patients), fitted.horizon, "")
 

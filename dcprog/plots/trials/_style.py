@@ -19,7 +19,11 @@ _ARMS_IN_AN_INNER_LEGEND = 2
 
 
 def arm_style(arm: int) -> dict[str, Any]:
-    return {"color": ARM_COLOURS[arm], "ls": _DASHES[arm % len(_DASHES)], "lw": 1.6}
+    return {
+        "color": ARM_COLOURS[arm % len(ARM_COLOURS)],
+        "ls": _DASHES[arm % len(_DASHES)],
+        "lw": 1.6,
+    }
 
 
 def legend(ax: Axes, n_arms: int) -> None:

@@ -4,6 +4,7 @@ import platform
 from collections.abc import Iterator
 from functools import partial
 from importlib import metadata
+from itertools import zip_longest
 
 from dcprog._version import __version__
 from dcprog._wording import percent
@@ -41,8 +42,9 @@ _RESEARCH_ONLY = (
 
 
 def report_html(run: RunSummary) -> str:
+    alike = "sequence" if run.stages else "arm"
     findings = {
-        "Is the rule better than giving everyone the same arm?": _values,
+        f"Is the rule better than giving everyone the same {alike}?": _values,
         "The outcome against the dose": _doses,
         "Does the effect differ between patients?": _modifiers,
     }
@@ -63,6 +65,7 @@ def report_html(run: RunSummary) -> str:
     count = run.trial.n_arms
     choice = either(_labels(run)) if count <= _ARMS_IN_TITLE else f"which of {count} arms"
     title = f"A treatment rule{subject}: {choice}?"
+    title = f"A treatment regime: {', then '.join(run.stages)}" if run.stages else title
     return html.document(title, [*_opening(run), *body])
 
 
@@ -88,7 +91,7 @@ def _patients(run: RunSummary) -> Iterator[str]:
     )
     counts = arm_counts(run.trial)
     rows = [[repr(label), *map(str, numbers)] for label, *numbers in counts.itertuples()]
-    yield html.table(TextTable("", ["arm given", *counts.columns], rows))
+    yield html.table(run.prepared.flow() or TextTable("", ["arm given", *counts.columns], rows))
     if run.notes:
         yield html.bullets(run.notes, kind="aside")
 
@@ -96,6 +99,10 @@ def _patients(run: RunSummary) -> Iterator[str]:
 def _rule(run: RunSummary) -> Iterator[str]:
     if run.unproven:
         yield html.paragraph(*run.unproven, kind="verdict")
+    if run.stages:
+        for name, stage in run.stages.items():
+            yield from (html.element("h3", f"Stage {name!r}"), *_rule(stage))
+        return
     yield from html.blocks(run.fitted.decision.display(run.fitted, spreads(run.prepared.raw)))
     if run.steadiness:
         yield html.paragraph(*run.steadiness)
@@ -150,15 +157,15 @@ def _values(run: RunSummary) -> Iterator[str]:
             "Run the command again without --no-evaluate.",
         )
         return
-    values = run.evaluation.values
+    values, comparator = run.evaluation.values, run.evaluation.comparator
     yield html.paragraph(say.held_out_sentence(run.evaluation), run.evaluation.verdict)
     own, *others = say.value_tables(run.evaluation)
     yield html.table(own, folded=False)
     yield html.figure(
         lambda ax: draw_values(ax, values, run.fitted.criterion, run.trial.shorter_is_better),
-        1.3 + 0.45 * run.trial.n_arms,
-        "The rule's gain over each single arm, with intervals",
-        "The rule is said to beat the best single arm only if all intervals lie wholly to the "
+        1.3 + 0.45 * len(run.evaluation.labels),
+        f"The rule's gain over each {comparator}, with intervals",
+        f"The rule is said to beat the best {comparator} only if all intervals lie wholly to the "
         "right of zero. An interval that spans zero leaves room for a gain and for a loss.",
     )
     yield from (html.table(other, folded=False) for other in others)
@@ -214,12 +221,13 @@ def _frontier(run: RunSummary) -> Iterator[str]:
 
 def _survival(run: RunSummary) -> Iterator[str]:
     held_out = None if run.evaluation is None else run.evaluation.arms
-    curves = survival_curves(run.fitted.criterion, run.prepared.scored, held_out)
+    labels, alike = run.compared.labels.tolist(), "sequence" if run.stages else "arm"
+    curves = survival_curves(run.fitted.criterion, run.compared.scored, held_out, len(labels))
     what, area, order = "survival", "free of the event of", "first"
     if run.trial.shorter_is_better:
         what, area, order = "share who have had the event", "gained by", "last"
     worst = f"the {percent(curves.worst_share)} of patients whose events come {order}"
-    caption = f"Estimated {what} if every patient were given one arm"
+    caption = f"Estimated {what} if every patient were given one {alike}"
     if held_out is None:
         caption += (
             f". The band holds {worst}. There is no curve for the rule, because it was not "
@@ -227,14 +235,14 @@ def _survival(run: RunSummary) -> Iterator[str]:
         )
     else:
         caption += (
-            ", or the arm chosen by a rule learned without them. The shaded area is the time "
+            f", or the {alike} chosen by a rule learned without them. The shaded area is the time "
             f"{area} {worst}"
         )
         aimed_at = run.fitted.criterion.name == CVaR.name  # the shaded area is V¹ itself
         caption += ": the area that the rule aims to enlarge." if aimed_at else "."
     yield html.figure(
-        lambda ax: draw_survival(ax, curves, _labels(run), _time_name(run)),
-        3.6 + legend_height(run.trial.n_arms),
+        lambda ax: draw_survival(ax, curves, labels, _time_name(run)),
+        3.6 + legend_height(len(labels)),
         "Curves of the time to the event" if run.trial.shorter_is_better else "Survival curves",
         caption,
     )
@@ -248,14 +256,8 @@ def _diagnostics(run: RunSummary) -> Iterator[str]:
         "patients stand in for many.",
         how.weights_sentence(diagnostics),
     )
-    reading = "The two histograms" if n_arms == 2 else "Each arm's two bars"
-    yield html.figure(
-        lambda ax: draw_overlap(ax, run.prepared.scored),
-        2.6 if n_arms == 2 else 1.3 + 0.35 * n_arms,
-        "The chances of treatment in each arm",
-        f"Overlap. {reading} should cover the same range, clear of any grey band. In a trial with "
-        "one allocation for everyone, both are narrow.",
-    )
+    stages = {f" at the stage {name!r}": one for name, one in run.stages.items()}
+    yield from (_overlap(one, where) for where, one in (stages or {"": run}).items())
     yield html.figure(
         lambda ax: draw_censoring(ax, run.trial, run.fitted.horizon, _time_name(run)),
         2.8 + legend_height(n_arms),
@@ -266,10 +268,24 @@ def _diagnostics(run: RunSummary) -> Iterator[str]:
     yield html.bullets(how.model_sentences(diagnostics), kind="aside")
 
 
+def _overlap(run: RunSummary, where: str) -> str:
+    n_arms = run.trial.n_arms
+    reading = "The two histograms" if n_arms == 2 else "Each arm's two bars"
+    return html.figure(
+        lambda ax: draw_overlap(ax, run.prepared.scored),
+        2.6 if n_arms == 2 else 1.3 + 0.35 * n_arms,
+        f"The chances of treatment in each arm{where}",
+        f"Overlap{where}. {reading} should cover the same range, clear of any grey band. In a "
+        "trial with one allocation for everyone, both are narrow.",
+    )
+
+
 def _convergence(run: RunSummary) -> Iterator[str]:
     if not run.trace.runs:
         yield html.paragraph(run.trace.result.message, "The command dcprog verify checks it.")
-    for result in run.trace.runs:
+    for result, name in zip_longest(run.trace.runs, run.stages):
+        if name:
+            yield html.element("h3", f"Stage {name!r}")
         converged = sum(start.status is Status.CONVERGED for start in result.starts)
         yield html.paragraph(
             result.message,

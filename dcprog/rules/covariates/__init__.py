@@ -14,7 +14,7 @@ from dcprog.rules.covariates._dependence import (
     warn_of_dependence,
     warn_of_dependent_rows,
 )
-from dcprog.rules.covariates._encoding import Covariate, Encoder, as_table
+from dcprog.rules.covariates._encoding import Covariate, Encoder
 from dcprog.rules.covariates._fingerprint import fingerprint, shares_patients
 from dcprog.rules.covariates._flags import BLANK, flag_level, flag_note, is_mark
 from dcprog.rules.covariates._missing_codes import (

@@ -13,7 +13,6 @@ from dcprog.rules._estimator import fitted_of
 from dcprog.rules._fitted import Fitted
 from dcprog.rules._patients import Patients
 from dcprog.rules._preparation import FitConfig, PreparedTrial
-from dcprog.rules.covariates import as_table
 from dcprog.rules.criteria import QuantileRMST
 from dcprog.rules.linear import TreatmentRule
 from dcprog.rules.regime._history import Histories, StageTrial, at_stage, known_chances, next_stage
@@ -24,6 +23,7 @@ from dcprog.rules.regime._stages import (
     check_one_row_each,
     check_stages,
     column_of,
+    named_table,
 )
 from dcprog.rules.regime._stored import stage_document
 from dcprog.survival import Nuisances, describe_rows, rows_numbered, warn_of_poor_overlap
@@ -38,9 +38,7 @@ class RegimeConfig(FitConfig):
     def arranged(self, patients: Patients) -> Patients:
         if isinstance(patients, Histories):
             return patients
-        (table, named), first = as_table(patients.X), self.stages[0]
-        if not named:
-            raise InputError("A regime takes a DataFrame, with the columns that its stages name.")
+        table, first = named_table(patients.X), self.stages[0]
         if patients.treatment is not None:
             if not patients.screened:
                 raise InputError(

@@ -13,8 +13,9 @@ import pandas as pd
 from dcprog._errors import InputError, warn
 from dcprog._limits import MIN_PER_ARM
 from dcprog._types import Bools, Floats, Ints
+from dcprog.rules._description import TextTable
 from dcprog.rules._fitted import Fitted
-from dcprog.rules._patients import Patients, check_spelling
+from dcprog.rules._patients import Patients
 from dcprog.rules.covariates import Encoder, check_training_covariates, warn_of_codes
 from dcprog.rules.regime._stages import Stage, column_of, decision_times
 from dcprog.survival import Trial, describe_rows, make_trial, rows_numbered, with_design
@@ -99,12 +100,13 @@ def next_stage(
             parts = [*((one, raw[before]) for one, raw in earlier), Encoder.fit(own)]
             encoder, raw = _joined(parts)
             trial = make_trial(encoder.standardise(raw), y, arm)
-            check_training_covariates(own, parts[-1][0], trial)
+            check_training_covariates(own, parts[-1][0], replace(trial, time=subset.time))
             if not patients.screened:
-                check_spelling(trial)
                 warn_of_codes(own)
         else:
             encoder, raw = fitted.encoder, Fitted.encode(fitted, table.iloc[rows])
+            if patients.screened:  # a file's labels are text
+                arm = arm.map({str(label): label for label in fitted.labels.tolist()})
             trial = make_trial(encoder.standardise(raw), y, arm, fitted.labels)
         bars, chances = _bars(raw, trial), known_chances(stage, table, rows)
         if bars and np.ndim(chances) == 2:  # an arm that is not open has no chance, which is fine
@@ -157,6 +159,27 @@ def _bars(raw: Floats, trial: Trial) -> tuple[Bar, ...]:
             barred = (counts == 0) & (counts.sum() * trial.shares >= _SURELY_BARRED)
             bars += [(column, float(value), int(arm)) for arm in np.flatnonzero(barred)]
     return tuple(bars)
+
+
+def flow_table(stages: Sequence[StageTrial]) -> TextTable:
+    """A row for each path through the stages, followed by the paths that go on from it."""
+    rows = []
+
+    def follow(path: list[str], patients: Ints) -> None:
+        stage, later = stages[len(path)], stages[len(path) + 1 :]
+        moved = np.isin(stage.rows, later[0].rows if later else [])
+        ends = stage.trial.event & ~moved, ~stage.trial.event & ~moved, moved
+        for arm, label in enumerate(map(str, stage.trial.labels.tolist())):
+            if (here := np.isin(stage.rows, patients) & (stage.trial.arm == arm)).any():
+                counts = [str(np.sum(here & one)) for one in (here, *ends)]
+                rows.append([" then ".join([*path, label]), *counts[:3], counts[3] * bool(later)])
+                if later:
+                    follow([*path, label], stage.rows[here])
+
+    follow([], stages[0].rows)
+    header = [" then ".join(one.stage.treatment for one in stages), "patients", "events"]
+    title = "The flow of patients, and how each stage ended"
+    return TextTable(title, [*header, "censored", "went on"], rows)
 
 
 def fixed_sequences(

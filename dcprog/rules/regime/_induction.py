@@ -19,11 +19,12 @@ from dcprog._parallel import one_thread
 from dcprog._pieces import Pieces, best_piece, is_sloped, some_pieces
 from dcprog._types import Floats, Ints
 from dcprog._wording import quoted_list
+from dcprog.rules._description import TextTable
 from dcprog.rules._fitted import Decision, Fitted, Learned
 from dcprog.rules._preparation import Comparison, PreparedTrial, learn_rule
 from dcprog.rules._shrinkage import LearningProblem
 from dcprog.rules.criteria import Criterion, estimate, usable_pieces
-from dcprog.rules.regime._history import Choice, StageTrial, fixed_sequences
+from dcprog.rules.regime._history import Choice, StageTrial, fixed_sequences, flow_table
 from dcprog.rules.regime._stored import FittedStage, RegimeDecision, RegimeTrace
 from dcprog.survival import AugmentedScores, Scores, learning_floor, weight_floor
 from dcprog.survival.stages import Shortfalls, StageModels, TableSource
@@ -93,7 +94,18 @@ class PreparedRegime(PreparedTrial):
             np.repeat(np.array(votes)[:, None], len(self.trial), axis=1),
             np.array(list(sequences), dtype=object),
             "fixed sequence",
+            first_arms,
         )
+
+    def by_stage(self) -> list[PreparedTrial]:
+        scored = (one.scored(self.scored.source) for one in self.models)
+        return [
+            PreparedTrial(self.config, one.encoder, one.raw, one.trial, self.horizon, own)
+            for one, own in zip(self.stages, scored, strict=True)
+        ]
+
+    def flow(self) -> TextTable | None:
+        return flow_table(self.stages)
 
     def fixed_policy(self, fitted: Fitted) -> int | None:
         assert isinstance(fitted.decision, RegimeDecision)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from dcprog._errors import InputError, warn
+from dcprog._frames import as_pandas
 from dcprog._limits import MAX_ARMS, MAX_STAGES, MIN_PER_ARM
 from dcprog._types import Bools, Floats
-from dcprog._wording import counted, letters_and_digits, names_a_patient, suggestion
+from dcprog._wording import counted, letters_and_digits, misspelling, names_a_patient, suggestion
 from dcprog.rules.covariates import missing_codes, warn_of_missing_codes
 
 Rows = Callable[[Bools], str]  # names some rows, for a message
@@ -69,6 +70,15 @@ class Stage:
                 )
         vars(self)["covariates"] = tuple(dict.fromkeys(names))
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All the columns that it names: the treatment, the time, covariates and chances."""
+        chances = (
+            self.propensity if isinstance(self.propensity, list | tuple) else [self.propensity]
+        )
+        names = self.treatment, self.time, *self.covariates, *chances
+        return tuple(name for name in names if isinstance(name, str))
+
 
 def check_stages(stages: Any) -> None:
     """What can be told without the data."""
@@ -101,10 +111,16 @@ def check_stages(stages: Any) -> None:
             )
 
 
+def named_table(X: Any) -> pd.DataFrame:
+    if not isinstance(table := as_pandas("The table", X), pd.DataFrame):
+        raise InputError("A regime takes a DataFrame, with the columns that its stages name.")
+    return table.rename(columns=str)
+
+
 def column_of(table: pd.DataFrame, name: str) -> pd.Series:
     if (count := list(table.columns).count(name)) != 1:
         known = list(map(str, table.columns))
-        hint = f" {LAYOUT}" if any(map(_names_a_start, known)) else ""
+        hint = f" {LAYOUT}" if any(map(names_a_start, known)) else ""
         raise InputError(
             f"The table has {count or 'no'} columns named {name!r}, and a stage needs one."
             f"{'' if count else suggestion(name, known)} It has {known[:60]}.{hint}"
@@ -115,7 +131,7 @@ def column_of(table: pd.DataFrame, name: str) -> pd.Series:
 def check_one_row_each(table: Mapping[str, Any] | pd.DataFrame, rows: Rows) -> None:
     """Refuse start-stop rows, which would count a patient once for each interval."""
     names = [name for name in table if list(table).count(name) == 1]
-    for start in filter(_names_a_start, names):
+    for start in filter(names_a_start, names):
         for patient in filter(names_a_patient, names):
             pairs = pd.DataFrame({0: np.asarray(table[patient]), 1: np.asarray(table[start])})
             again = (pairs.duplicated(0) & ~pairs.duplicated()).to_numpy()
@@ -126,7 +142,7 @@ def check_one_row_each(table: Mapping[str, Any] | pd.DataFrame, rows: Rows) -> N
                 )
 
 
-def _names_a_start(name: str) -> bool:
+def names_a_start(name: str) -> bool:
     return bool(re.search("start|begin|^(?:t0|time[01]|from|entry)$", letters_and_digits(name)))
 
 
@@ -180,6 +196,12 @@ def _check_arms(arm: pd.Series, idle: Bools, stage: Stage, rows: Rows) -> None:
         raise InputError(
             f"Column {stage.treatment!r} has {counted(len(labels), 'arm')}, and a decision needs "
             f"2 to {MAX_ARMS}. Check that it is the stage's treatment, or leave that stage out."
+        )
+    if pair := misspelling(list(map(str, labels)), np.bincount(codes[codes >= 0]).tolist()):
+        raise InputError(
+            f"In column {stage.treatment!r}, {labels[pair[0]]!r} in {rows(codes == pair[0])} looks "
+            f"like a misspelling of {labels[pair[1]]!r}. Correct it. If both are arms, give them "
+            "labels that differ more."
         )
     remedy = "make it missing, with --missing or as NaN"
     warn_of_missing_codes(stage.treatment, missing_codes(arm), "read as an arm", remedy)

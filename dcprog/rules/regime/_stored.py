@@ -15,9 +15,9 @@ from dcprog.rules._description import either
 from dcprog.rules._document import rule_document
 from dcprog.rules._fitted import Decision, Fitted, Trace
 from dcprog.rules._kinds import KINDS
-from dcprog.rules.covariates import Encoder, as_table, without_codes
+from dcprog.rules.covariates import Encoder, without_codes
 from dcprog.rules.regime._history import Bar, open_arms
-from dcprog.rules.regime._stages import Stage, decision_times
+from dcprog.rules.regime._stages import Stage, decision_times, named_table
 from dcprog.survival import describe_rows, rows_numbered
 
 
@@ -35,7 +35,7 @@ class FittedStage(Fitted):
         return list(dict.fromkeys([*super().used, *barring, self.time]))
 
     def encode(self, X: Any, only: list[str] | None = None) -> Floats:
-        table = as_table(X)[0]
+        table = named_table(X)
         reached: Bools = np.ones(len(table), dtype=bool)
         if self.time in table:
             times = without_codes(table[[self.time]], (self.source or {}).get("missing", ()))

@@ -26,7 +26,8 @@ def edited(row, **cells):
     [
         (edited(MOVED, relapse=1e5), f"row {MOVED} .* after the event"),
         (edited(MOVED, relapse=np.nan), f"row {MOVED} .* but no time"),
-        (edited(MOVED, salvage="gentel"), f"row {MOVED} .* only 1 patient"),
+        (edited(MOVED, salvage="watch"), f"row {MOVED} .* only 1 patient"),
+        (edited(MOVED, salvage="Gentle"), f"row {MOVED} .* misspelling"),
         (TABLE.fillna(-1), f"-1 in rows {STAYED}, .* --missing"),
         (TABLE.fillna({"salvage": -1}), f"rows {STAYED}, .* is -1. .* --missing"),
         (TABLE.fillna({"salvage": -1, "relapse": 0}), f"Arm -1 .* rows {STAYED}, .* --missing"),
