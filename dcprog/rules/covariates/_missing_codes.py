@@ -125,7 +125,8 @@ def _stand_apart(numbers: Floats, sizes: Ints, k: int) -> bool:
             return True
     # A lone 9 may be a count in a thin tail, but not beside a scale whose last step is common.
     repeated = count >= _REPEATED or sizes[k] > 2 * _FEW
-    if gap > span / (4 if digits > 2 else 1) and (abs(code) > 9 or repeated):
+    telling = digits > 3 or (digits == 3 and repeated)  # one patient does live for 999 days
+    if gap > span / (4 if telling else 1) and (abs(code) > 9 or repeated):
         return True
     # Were they true values, the gap would hold about as many rows at each step of the scale.
     empty_steps = gap / np.median(np.abs(np.diff(others))) - 1

@@ -47,6 +47,7 @@ def test_codes_are_found_and_counted(values, codes):
         [-1, 0, 1],
         [-1, 1],
         [-1, 1, 3],
+        [*range(2, 600, 2), 999],
         [0] * 250 + [1] * 40 + [2] * 9 + [7],
         range(10),
         [0, 3, 6, 9],
