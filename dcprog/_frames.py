@@ -15,7 +15,8 @@ def as_pandas(name: str, values: Any) -> Any:
         columns = [as_pandas(name, column) for _, column in values.items()]
         return pd.concat(columns, axis=1).set_axis(values.columns, axis=1)
     if isinstance(values, pd.Series) and _is_dictionary(values.dtype):
-        return as_pandas(name, arrow.array(values)).set_axis(values.index).rename(values.name)
+        # In the dictionary's order, as any other category of pandas keeps its own.
+        return arrow.array(values).to_pandas().set_axis(values.index).rename(values.name)
     if isinstance(values, pd.DataFrame | pd.Series):
         return values
     if arrow and isinstance(values, arrow.Array):
@@ -33,11 +34,8 @@ def as_pandas(name: str, values: Any) -> Any:
         frame = pd.DataFrame({column.name: _column(column) for column in native.iter_columns()})
         # A table that came from pandas holds its index as columns.
         noted = getattr(getattr(values, "schema", None), "pandas_metadata", None) or {}
-        index = [
-            c
-            for c in frame
-            if c in noted.get("index_columns", ()) or c.startswith("__index_level_")
-        ]
+        stored = noted.get("index_columns", ())
+        index = [c for c in frame if c in stored or c.startswith("__index_level_")]
         return frame.set_index(index) if index else frame
     return _column(native) if isinstance(native, nw.Series) else values
 

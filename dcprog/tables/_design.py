@@ -64,13 +64,8 @@ def read_propensity(
 def check_order_is_clear(treatment: Column, arms: Sequence[str], chances: Floats) -> None:
     """Refuse chances that would mean something else in the order of the file's own codes."""
     arm_of = {label_key(arm): arm for arm in arms}
-    own = list(
-        dict.fromkeys(
-            filter(
-                None, (arm_of.get(label_key(label)) for label in treatment.value_labels.values())
-            )
-        )
-    )
+    keys = dict.fromkeys(map(label_key, treatment.value_labels.values()))
+    own = [arm_of[key] for key in keys if key in arm_of]
     if len(own) == len(arms) and not np.allclose(chances, chances[:, list(map(arms.index, own))]):
         raise InputError(
             f"Column {quoted(treatment.name)} stores its arms in the order {quoted_list(own)}, and "

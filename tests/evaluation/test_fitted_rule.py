@@ -72,13 +72,15 @@ def test_on_its_own_patients_a_fitted_rule_is_valued_like_an_unfitted_one():
 
 
 def test_the_horizon_and_the_categories_are_the_fitted_rules():
-    coded = X.assign(grade=np.arange(200) % 3)
-    rule = quick(horizon=None).fit(coded.astype({"grade": "category"}), Y, treatment=ARM)
+    coded = X.assign(site=np.arange(200) % 3)
+    rule = quick(horizon=None).fit(coded.astype({"site": "category"}), Y, treatment=ARM)
     early = Y["time"] < np.quantile(Y["time"], 0.8)
     some = Patients(coded[early], Y[early], ARM[early])
     assert prepare_again(clone(rule), some).horizon != rule.horizon_
-    prepared = prepare_again(rule, some)
-    assert prepared.horizon == rule.horizon_ and "grade=2" in prepared.encoder.columns
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*used as a number")
+        prepared = prepare_again(rule, some)
+    assert prepared.horizon == rule.horizon_ and "site=2" in prepared.encoder.columns
 
 
 def test_a_fitted_rules_settings_serve_another_trial_with_a_warning():

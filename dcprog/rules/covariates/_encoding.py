@@ -105,7 +105,8 @@ class Encoder:
                 f"X has {frame.shape[1]} columns, but the rule was fitted with {len(names)}. "
                 "Give the same covariates in the same order."
             )
-        return frame[wanted]
+        coded = [one.name for one in self.covariates if one.levels and one.name in wanted]
+        return frame[wanted].astype(dict.fromkeys(coded, "category"))
 
     def encode(self, X: Any, only: list[str] | None = None) -> Floats:
         """Covariates outside `only` are not read, and stand at their centres."""

@@ -123,7 +123,8 @@ def test_arrow_backed_categories_are_not_numbers():
     backed = pa.table(frame).to_pandas(types_mapper=pd.ArrowDtype).set_axis(range(12, 0, -1))
     np.testing.assert_array_equal(Encoder.fit(backed)[1], Encoder.fit(frame)[1])
     ordered = pd.Series(pd.Categorical(LABELS, ["placebo", "drug"], ordered=True))
-    for arm in (pa.array(ordered), pd.Series(pd.arrays.ArrowExtensionArray(pa.array(ordered)))):
+    unordered = pd.arrays.ArrowExtensionArray(pa.array(ordered.cat.as_unordered()))
+    for arm in (pa.array(ordered), pd.Series(unordered)):
         assert quick_rule().fit(X, Y, treatment=arm).classes_.tolist() == ["placebo", "drug"]
 
 
