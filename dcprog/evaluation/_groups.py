@@ -25,7 +25,7 @@ def group_profile(
 ) -> Profile | None:
     """Groups too small to describe are left out. It takes two to compare."""
     weights = np.ones(len(raw)) if weights is None else weights
-    sizes = np.bincount(arms[weights > 0])
+    sizes = np.bincount(arms)
     described = np.flatnonzero(sizes >= SMALLEST_GROUP)
     if len(described) < 2:
         return None
@@ -46,9 +46,7 @@ def group_profile(
 
 def spreads(raw: Floats, weights: Floats | None = None) -> Floats:
     """Each column's standard deviation, exactly zero for a constant one."""
-    counted = slice(None) if weights is None else weights > 0
     variances = [
-        np.cov(column, aweights=weights, ddof=0) if np.ptp(column[counted]) else 0.0
-        for column in raw.T
+        np.cov(column, aweights=weights, ddof=0) if np.ptp(column) else 0.0 for column in raw.T
     ]
     return np.sqrt(np.array(variances))

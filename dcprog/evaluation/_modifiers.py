@@ -131,7 +131,7 @@ def _regressors(
     weights = trial.weights
     if covariate.levels is None:
         x = columns[:, 0] - np.average(columns[:, 0], weights=weights)
-        if np.ptp(x[weights > 0]):
+        if np.ptp(x):
             yield None, x / np.sqrt(np.average(x**2, weights=weights)), np.ones(len(x), bool)
         return
     common = [level for level, own in groups.items() if _has_enough(own * weights, trial)[0]]

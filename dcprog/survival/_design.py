@@ -224,9 +224,9 @@ def _warn_if_corrected_twice(known: Floats, trial: Trial) -> None:
         varies = min(inverse.std(), form.std()) > 0.05
         if varies and np.corrcoef(form, weight)[0, 1] > _ALIKE:
             warn(
-                "The weights look like the inverses of the chances of treatment. The propensity "
-                "corrects for those already, so with both the values are corrected twice, and "
-                "biased. Leave the weights out, unless they are sampling weights."
+                "The weights look like inverse propensities. The scores already divide by the "
+                "propensity, so the values are corrected twice, and biased. Leave the weights "
+                "out, unless they are sampling weights."
             )
             return
 

@@ -34,7 +34,7 @@ class Trial:
     # The design. None stands for the plain case, so that saying it outright changes nothing.
     adjust: Floats | None = None  # columns for the models alone, standardised
     sites: Ints | None = None  # likewise, but each column holds the codes of many categories
-    weight: Floats | None = None  # sampling weights, of mean 1
+    weight: Floats | None = None  # sampling weights, above zero and of mean 1
     cluster: Ints | None = None  # numbered in order of appearance
     propensity: Floats | None = None  # (patients, arms), if known
     followed: Floats | None = None  # G_i(Y_i−), if known
@@ -75,7 +75,7 @@ class Trial:
         given = {name: getattr(self, name) for name in _BY_PATIENT}
         parts = {name: values[rows] for name, values in given.items() if values is not None}
         if self.weight is not None:
-            parts["weight"] = parts["weight"] / (parts["weight"].mean() or 1.0)
+            parts["weight"] = parts["weight"] / parts["weight"].mean()
         if self.cluster is not None:
             parts["cluster"] = pd.factorize(parts["cluster"])[0]
         return replace(self, **parts)
