@@ -1,6 +1,6 @@
-"""Standard errors of values, and of paired differences between values.
+"""Standard errors of values, and of paired differences, for rules that are taken as given.
 
-They are those of the influence function, summed within clusters, with four corrections.
+They are those of the influence function, summed within clusters, with three corrections.
 
 When follow-up is thin, the rare patients who carry the largest weights are absent from most
 samples. So the variance from weights beyond the learning floor comes from the fitted curves,
@@ -8,14 +8,9 @@ unless the sample's own is larger.
 
 Where it is thinner still the outcome model fills in, and its error there is allowed for.
 
-In cross-validation, i helps to learn j's rule and j to learn i's, so their terms are correlated.
-And the rule that the user is given is not quite any fold's. Both grow with the rule's unsteadiness.
-
 Where a few terms make up the variance, as in a small arm, it is itself unsure. It is then raised
 as Student's t would widen the interval.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy.stats import t as student
@@ -25,9 +20,6 @@ from dcprog.rules.criteria import Value
 from dcprog.survival import ScoredTrial, Scores
 
 _FEWEST_TERMS, _ENOUGH_TERMS = 4, 50
-# Folds' rules share most of their data, so independent ones would differ about twice as much. That
-# counts once for the correlation, and once for the user's rule; simulation bears out the total.
-_UNSTEADINESS = 4
 Contrast = tuple[Value] | tuple[Value, Value]  # a value, or the first less the second
 
 
@@ -41,7 +33,6 @@ def standard_errors(scored: ScoredTrial, contrasts: list[Contrast]) -> Floats:
     own = _variances(scored, _influences(scored, scored.scores, contrasts))
     variance = np.maximum(variance, own)
     variance *= _widening(scored.trial.cluster_sums(influences)) ** 2
-    variance += [_between_folds(scored, contrast[0]) for contrast in contrasts]
     values = list({value: None for contrast in contrasts for value in contrast})
     curves = scored.source.extrapolation([value.arms for value in values])
     bias = {
@@ -76,17 +67,6 @@ def _influence(scored: ScoredTrial, scores: Scores, contrast: Contrast) -> Float
 def _variances(scored: ScoredTrial, terms: Floats) -> Floats:
     sums = scored.trial.cluster_sums(terms)
     return sums.var(axis=0, ddof=1) * len(sums) / len(terms)
-
-
-def _between_folds(scored: ScoredTrial, value: Value) -> float:
-    """From the variance of each patient's term over the folds' rules."""
-    if value.votes is None:
-        return 0.0
-    terms = np.array(
-        [replace(value, arms=arms).influence(scored.learning_scores) for arms in value.votes]
-    )
-    sums = scored.trial.cluster_sums(terms.T)
-    return float(_UNSTEADINESS * sums.var(axis=1, ddof=1).sum() / len(scored.trial))
 
 
 def _losses(scored: ScoredTrial, contrast: Contrast) -> tuple[Floats, Floats]:
