@@ -166,7 +166,9 @@ def evaluate(
         and ``ci_high`` (95%), for the rule's criterion and for the restricted mean. The policies
         are ``learned``, and for each arm ``all:LABEL`` and ``learned - all:LABEL``.
         ``attrs["verdict"]`` says in words whether the rule beats the best single arm, and
-        ``attrs["cross_validated"]`` whether it was refitted.
+        ``attrs["cross_validated"]`` whether it was refitted. The intervals are for the rule that
+        `fit` learns from all these patients. That has seen more than the folds' rules, so a
+        refitted rule's intervals reach further up than down.
 
     Examples
     --------

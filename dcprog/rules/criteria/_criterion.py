@@ -28,7 +28,6 @@ class Value:
     sensitivity: Functional  # the value's derivative in the shortfall
     knot: int  # the first that the active piece reads
     last_knot: int
-    votes: Ints | None = None  # if `arms` is cross-validated: each fold's rule's arms for all
 
     def influence(self, scores: Scores) -> Floats:
         """Each patient's, up to a constant."""
