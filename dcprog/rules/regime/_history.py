@@ -42,6 +42,7 @@ class StageTrial:
     raw: Floats
     trial: Trial  # its times count from the decision
     bars: tuple[Bar, ...] = ()
+    products: Floats | None = None  # more columns for the outcome models
 
     @property
     def allowed(self) -> Bools:
@@ -49,7 +50,8 @@ class StageTrial:
 
     def take(self, patients: Ints) -> Self:
         kept = np.flatnonzero(np.isin(self.rows, patients))
-        parts = {name: getattr(self, name)[kept] for name in ("rows", "start", "raw")}
+        given = {name: getattr(self, name) for name in ("rows", "start", "raw", "products")}
+        parts = {name: values[kept] for name, values in given.items() if values is not None}
         return replace(self, **parts, trial=self.trial.take(kept))
 
     def arms_for(self, choice: Choice) -> Ints:
@@ -111,10 +113,11 @@ def next_stage(
         bars, chances = _bars(raw, trial), known_chances(stage, table, rows)
         if bars and np.ndim(chances) == 2:  # an arm that is not open has no chance, which is fine
             chances = chances + 1e-12 * (chances == 0)
-        trial = replace(trial, adjust=_for_models(last, rows, subset.adjust), sites=subset.sites)
+        trial = replace(trial, adjust=subset.adjust, sites=subset.sites)
         design = {"groups": subset.cluster, "sample_weight": subset.weight, "propensity": chances}
         trial = with_design(trial, **design)
-    return StageTrial(stage, rows, start, encoder, raw, trial, bars)
+    products = _products(last.trial.take(np.flatnonzero(before)))
+    return StageTrial(stage, rows, start, encoder, raw, trial, bars, products)
 
 
 @contextmanager
@@ -138,15 +141,13 @@ def _joined(parts: Sequence[tuple[Encoder, Floats]]) -> tuple[Encoder, Floats]:
     return Encoder(sum((one.covariates for one, _ in parts), ()), True, centre, scale), raw
 
 
-def _for_models(last: StageTrial, rows: Ints, adjust: Floats | None) -> Floats | None:
+def _products(last: Trial) -> Floats | None:
     """The last arm may help some patients more than others, and go on doing so in this stage."""
-    trial = last.trial.take(np.flatnonzero(np.isin(last.rows, rows)))
-    arms = np.eye(trial.n_arms)[trial.arms_by_appearance()[trial.arm]]
-    arms = 2 * (arms - arms.mean(axis=0))[:, int(trial.n_arms == 2) :]
-    columns = [] if adjust is None else [adjust]
-    if arms.shape[1] * trial.covariates.shape[1] <= _MAX_PRODUCTS:
-        columns += [arm[:, None] * trial.covariates for arm in arms.T]
-    return np.hstack(columns) if columns else None
+    arms = np.eye(last.n_arms)[last.arms_by_appearance()[last.arm]]
+    arms = 2 * (arms - arms.mean(axis=0))[:, int(last.n_arms == 2) :]
+    if arms.shape[1] * last.covariates.shape[1] > _MAX_PRODUCTS:
+        return None
+    return np.hstack([arm[:, None] * last.covariates for arm in arms.T])
 
 
 def _bars(raw: Floats, trial: Trial) -> tuple[Bar, ...]:

@@ -78,7 +78,9 @@ class PreparedRegime(PreparedTrial):
     def compare(self, rules: Sequence[Decision]) -> Comparison:
         sequences, left_out = self._sequences
         if left_out:
-            warn(f"Too few patients followed {quoted_list(left_out)}, so it has no value here.")
+            warn(
+                f"Too few patients followed these sequences to value them: {quoted_list(left_out)}."
+            )
         regimes = [self._arms_for(choices) for choices in sequences.values()]
         votes = []
         for arms in map(self._arms_by, rules):
@@ -247,8 +249,8 @@ def with_stages(prepared: PreparedTrial, stages: Sequence[StageTrial]) -> Prepar
                 f"Too few patients reach the decision {stage.stage.treatment!r} before the horizon "
                 f"{prepared.horizon:g}. Choose a later horizon, or leave that stage out."
             )
-        settings = config.nuisances, config.seed, config.n_jobs
+        settings = stage.allowed, stage.products, config.nuisances, config.seed, config.n_jobs
         with one_thread():
-            models.append(StageModels(stage.trial, left, until_next, stage.allowed, *settings))
+            models.append(StageModels(stage.trial, left, until_next, *settings))
     inherited = {name: getattr(prepared, name) for name in PreparedTrial.__dataclass_fields__}
     return PreparedRegime(**inherited, stages=tuple(stages), models=tuple(models))

@@ -45,6 +45,7 @@ class StageModels:
     """`trial` counts time from the stage's decision, and `left` is each patient's to the horizon.
 
     `until_next` is the time to the next decision, or NaN. `allowed` is (patients, arms).
+    `products` are more columns for the outcome models. They would only blur the weights.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class StageModels:
         left: Floats,
         until_next: Floats,
         allowed: Bools,
+        products: Floats | None,
         nuisances: Nuisances,
         seed: int,
         n_jobs: int | None,
@@ -76,7 +78,7 @@ class StageModels:
         unfloored = chances[rows, trial.arm]
         self.received = np.maximum(unfloored, floors[trial.arm].clip(1e-12))
 
-        def fit(name: str, model: object, process: Process) -> CrossFitted:
+        def fit(name: str, model: object, trial: Trial, process: Process) -> CrossFitted:
             label = f"{name.capitalize()} model"
             one = CrossFitted.fit(model, trial, process, grid.times, self.fold, seed, n_jobs, label)
             names.setdefault(name, one.description)
@@ -87,13 +89,18 @@ class StageModels:
         lost, final = grid.censoring, np.searchsorted(grid.times, left, side="right") - 1
         last, ended = np.minimum(lost.last, final), lost.ended & (trial.time < left)
         censoring = fit(
-            "censoring", nuisances.censoring_model, replace(lost, last=last, ended=ended)
+            "censoring", nuisances.censoring_model, trial, replace(lost, last=last, ended=ended)
         )
         self.uncensored = self._curves(censoring, trial.arm)
         self.followed = left_limit(self.uncensored, rows, np.minimum(grid.cell, final))
         ways = [grid.failure.ended & way for way in ((~moved, moved) if moved.any() else (~moved,))]
+        if products is not None:
+            adjust = products if trial.adjust is None else np.hstack([trial.adjust, products])
+            self.trial = replace(trial, adjust=adjust)
         model = nuisances.outcome_model
-        self.causes = [fit("outcome", model, replace(grid.failure, ended=way)) for way in ways]
+        self.causes = [
+            fit("outcome", model, self.trial, replace(grid.failure, ended=way)) for way in ways
+        ]
         self.diagnostics = diagnose(trial, unfloored, self.received, self.followed, names)
         self._endings: dict[float | None, Endings] = {}
 
@@ -166,6 +173,6 @@ class StageModels:
     def _curves(self, model: CrossFitted, arm: Ints, held_out: bool = True) -> Floats:
         curves = empty_table(len(arm), len(self.grid.times))
         for k, rows in batches(self.fold, len(self.grid.times)):
-            predictors = self.trial.predictors[rows]
+            predictors = model.trial.predictors[rows]
             curves[rows] = model.curves(k if held_out else None, predictors, arm[rows])
         return curves
