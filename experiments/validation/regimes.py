@@ -28,19 +28,22 @@ _METHODS = {"separate": "Separate fits", "mean": "Regime for the mean", "regime"
 
 @dataclass(frozen=True)
 class Settings:
-    replications: int = 20
-    for_coverage: int = 60
+    replications: int = 15
+    for_coverage: int = 50
     n: int = 1000
     test_size: int = 200_000
+    every: int = 1  # of the cases
 
 
-SIZES = {"full": Settings(), "quick": Settings(1, 1, 300, 5000)}
+SIZES = {"full": Settings(), "quick": Settings(1, 1, 200, 2000, 8)}
 
 
 def experiment(size: str) -> Experiment:
     settings = SIZES[size]
-    tasks = grid(case=list(STAGED_LAWS), replication=range(settings.replications))
-    tasks += grid(case=list(_OBSERVED), replication=range(settings.for_coverage))
+    tasks = grid(
+        case=list(STAGED_LAWS)[:: settings.every], replication=range(settings.replications)
+    )
+    tasks += grid(case=list(_OBSERVED)[:: settings.every], replication=range(settings.for_coverage))
     return Experiment("regimes", settings, tasks, replicate)
 
 

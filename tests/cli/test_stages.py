@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -109,7 +110,10 @@ def test_calgb_8923_agrees_with_the_r_package_dtr(dcprog, tmp_path):
     folder = Path(os.environ["DCPROG_TEST_DATA"])
     words = "--time survtime --event death --treatment trt1 --covariates age,wbc,sex --missing -1"
     words += " --stage trt2 sec_rand_time --gamma 0.75 --horizon 730 --solver newton --json"
-    done = dcprog("fit", folder / "data/calgb8923.csv", *words.split(), "--out", tmp_path / "run")
+    with mock.patch("dcprog.report.page.report_html", return_value="page"):
+        done = dcprog(
+            "fit", folder / "data/calgb8923.csv", *words.split(), "--out", tmp_path / "run"
+        )
     values = pd.DataFrame(done.json["values"]).set_index(["policy", "criterion"])
     for row in pd.read_csv(folder / "reference/calgb8923_sequences.csv").itertuples():
         for criterion, reference in (("rmst", row.rmst_730), ("cvar", row.cvar_075_730)):

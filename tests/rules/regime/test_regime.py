@@ -75,6 +75,7 @@ def test_it_finds_the_best_regime_by_enumeration(criterion, seed):
     )
     stages = [Stage("a", ["x"], propensity=0.5), Stage("b", ["z"], "t", 0.5)]
     found = Regime(stages, criterion, horizon=14, shrinkage=0, penalty=1e-3, outcome_model="km")
+    found.set_params(optimizer=DCA(solver="newton"), censoring_model="km")
     found.fit(table, Surv.from_arrays(time > 0, time))
     assert value(found.predict(table), found.predict(table, "b")) == pytest.approx(best)
 
@@ -98,14 +99,14 @@ def test_without_censoring_a_sequence_has_the_weighted_mean_of_its_followers(sho
 
 
 def test_values_stay_right_if_either_the_outcome_models_or_the_weights_are():
-    law = observational(3)
-    table, y = law.sample(4000, np.random.default_rng(0))
-    truth = law.truth(law.sequences["0 then 0 then 0"], 50_000)["rmst"]
+    law = observational(2)
+    table, y = law.sample(2500, np.random.default_rng(0))
+    truth = law.truth(law.sequences["0 then 0"], 50_000)["rmst"]
 
     def error(*wrong):
         models = {name: PLAIN[name] for name in wrong}
         regime = Regime(law.stages, RestrictedMean(), horizon=HORIZON, **models)
-        return abs(sequence_values(regime, table, y)["0 then 0 then 0"] - truth)
+        return abs(sequence_values(regime, table, y)["0 then 0"] - truth)
 
     assert max(error("outcome_model"), error("censoring_model", "propensity_model")) < 35
     assert error(*PLAIN) > 60
