@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from time import perf_counter, time
 
 import numpy as np
@@ -26,6 +27,7 @@ _REAL_GAIN = 1e-8  # a smaller share of the objective's size may be the solver's
 _MOST_PIECES = 20
 _CRAWLS, _HIDES_SLOPES = 1e-2, 1e-3  # shares of h's variation that are left in g − h
 _QUIET_SECONDS = 10
+_SEARCH_VARIABLES = 2000  # over all the subproblems of one search for other tangents
 
 
 @dataclass
@@ -256,10 +258,11 @@ class Descent(Stepper):
             if piece not in stalled.active and (move := self.move((piece,), here.x)).usable:
                 yield move
         if program.concave.nnz:
-            yield from self.trials(
-                searches.farther(program, self.view, self.penalties, self.stretch, self.rng),
-                stalled,
-            )
+            bases = searches.farther(program, self.view, self.penalties, self.stretch, self.rng)
+            # Among many variables a random point seldom helps, and each costs a large subproblem.
+            is_feasible = not self.view.fails(here).any()
+            most = max(1, _SEARCH_VARIABLES // len(here.x)) if is_feasible else None
+            yield from self.trials(islice(bases, most), stalled)
         self.look(here, zoom)
 
     def _least_gain(self) -> float:

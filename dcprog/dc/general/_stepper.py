@@ -51,7 +51,8 @@ class Stepper:
         )
         # The textbook's steps have the user's ρ, in the user's units, and are not lengthened.
         self.textbook = settings.is_textbook
-        self.stiffness = 1e-4  # 1/ρ otherwise, in the frame's units
+        # 1/ρ otherwise, in the frame's units. Many variables each have a small share of those.
+        self.stiffness = min(1e-4, 1e-2 / len(start.x))
         self.careful, self.subproblems = self.textbook, 0
         self.deadline = deadline
         self.net_share = 1.0  # of the frame's unit that is left when g and h have cancelled

@@ -25,6 +25,7 @@ from dcprog.dc.general.model._scales import Frame
 _QUICK = ((1e-10, 0.99), (1e-10, 0.7), (1e-8, 0.9))
 _CAREFUL = ((1e-12, 0.6), *_QUICK)
 _ALMOST = 1e-7
+_LARGE = 2000  # rows. Refining the linear solves takes 40% of the time, and a QP seldom needs it.
 _EXACT: dict[str, dict[str, float]] = {
     "SCS": {"eps": 1e-9, "max_iters": 20_000},
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000},
@@ -107,12 +108,16 @@ class ConeProgram:
         bounds = np.concatenate([bounds, block.bounds])
         status, point = "NumericalError", self.frame.origin[: cones.graph.n]
         finite = all(np.isfinite(a).all() for a in (hessian.data, cost, matrix.data, bounds))
-        for attempt in (_CAREFUL if careful else _QUICK) if finite else ():
-            options = _options(*attempt, max(seconds - (perf_counter() - began), 0))
+        attempts = [(*attempt, True) for attempt in (_CAREFUL if careful else _QUICK)]
+        if shape[0] > _LARGE and not cones.are_curved:
+            attempts.insert(0, (*_QUICK[0], False))
+        for tolerance, step, refines in attempts if finite else ():
+            options = _options(tolerance, step, max(seconds - (perf_counter() - began), 0))
+            options.iterative_refinement_enable = refines
             solution = clarabel.DefaultSolver(hessian, cost, matrix, bounds, kinds, options).solve()
             status, iterations = str(solution.status), iterations + solution.iterations
             point = self._point(np.array(solution.x))
-            if status.endswith("Solved"):
+            if status == "Solved" or (refines and status == "AlmostSolved"):
                 break
         seconds = perf_counter() - began
         solved = status.endswith("Solved")

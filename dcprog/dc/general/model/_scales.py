@@ -119,7 +119,7 @@ class Scales:
         for _ in range(_REWEIGHTINGS):
             weighted = design.T * w
             normal = weighted @ design + 1e-12 * sparse.eye_array(size)
-            logs = spsolve(normal.tocsc(), weighted @ target, "MMD_AT_PLUS_A")
+            logs = spsolve(normal.tocsc(), weighted @ target, "COLAMD")  # it spares dense rows
             w = weight / np.maximum(np.abs(design @ logs - target), 1.0)
         found = np.exp(logs.clip(-300, 300))
         return found[:n], found[of_sum]
