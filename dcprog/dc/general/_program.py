@@ -55,6 +55,8 @@ class CompiledProgram(Portable):
     variables are not the user's, and the last as many constraints tie each to a part.
     """
 
+    has_products = False
+
     def __init__(
         self,
         variables: list[cp.Variable],
@@ -234,6 +236,15 @@ class CompiledProgram(Portable):
         excess[np.isnan(excess)], lowest = np.inf, levels.argmin()
         totals = float(levels[lowest]), float(sums[0] + sums[1 + lowest])
         return Iterate(z[: len(x)], z, rows, values, excess, sums, levels, *totals)
+
+    def cost_of_growth(self, near: Iterate, far: Iterate) -> float:
+        """What a jump must gain, if the objective's terms grow on the way.
+
+        Rounding alone could make it seem to fall. And far from its scale, a product's two squares
+        nearly cancel, so that steps crawl.
+        """
+        loose = 1e-3 * self.has_products * max(far.gross - 10 * near.gross, 0)
+        return ROUNDING * max(far.gross - near.gross, 0) + loose
 
     def is_at_pole(self, point: Iterate) -> bool:
         """Whether a concave term of the objective, such as log x, is on its way to −∞."""

@@ -36,8 +36,7 @@ def search(
         point = program.at(program.snap(candidate.x + t * step))
         merit, rounding = penalties.merit(point), ROUNDING * point.magnitudes
         fits = np.all(point.excess - rounding <= allowed) and np.isfinite(merit)  # inf − inf fails
-        # Far out, rounding alone could make the objective seem to fall.
-        merit += ROUNDING * max(point.gross - candidate.gross, 0)
+        merit += program.cost_of_growth(candidate, point)
         tried[t] = (merit if fits else np.inf, point)
         return tried[t][0]
 

@@ -162,8 +162,8 @@ def _judge(program: CompiledProgram, settings: Settings, run: FinishedRun) -> Cl
     if run.on_slope:
         return Claim(
             f"Stopped after {count} iterations on a slope that no step can follow: g and h cancel "
-            "in more digits than the solver resolves. Remove the terms that they share. The "
-            "program may be unbounded."
+            "in more digits than the solver resolves. Remove the terms that they share, and bound "
+            "the factors of any product. The program may be unbounded."
         )
     if run.status is Status.SOLVER_FAILURE:
         if blurred := evidence.cancelling_constraint(program, run.view):

@@ -164,5 +164,5 @@ def warn_of_halved_powers(program: CompiledProgram) -> None:
             warn(
                 f"CVXPY defines the power {float(node.atom.p.value):g} in {program.owner(node)} "
                 f"only where {quote(node.source.args[0])} >= 0, so the search keeps to that side. "
-                "Take cp.abs of the base to allow both signs, or state the constraint."
+                "To allow both signs, write a product such as x * x**2. Or state the constraint."
             )

@@ -180,6 +180,7 @@ class DCProgram(Portable):
         splitter = Splitter(new_variables=False) if settings.is_textbook else None
         if scales or (splitter and not all(n.source.is_dcp() for n in program.graph.nodes)):
             program = self._compiled(parts, Rewriter(iter(scales)), splitter)
+        program.has_products = bool(scales)
         with np.errstate(all="ignore"):
             program.set_sizes(sizes)
         return solve(program, replace(settings), seed, n_jobs, point, hint, monitor)

@@ -107,7 +107,9 @@ class Stepper:
             ):
                 seen.append(slopes @ mix)
                 move = self.move((int(np.argmin(self.here.levels)),), base, tangents)
-                if move.usable and np.isfinite(self.gain(move.candidate)) and not self.flees(move):
+                gain = self.gain(move.candidate)
+                is_loose = 0 < gain < self.program.cost_of_growth(self.here, move.candidate)
+                if move.usable and np.isfinite(gain) and not is_loose and not self.flees(move):
                     yield move
 
     def gain(self, point: Iterate) -> float:
