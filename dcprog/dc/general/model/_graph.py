@@ -51,7 +51,8 @@ class Node:
 
     def epigraph(self) -> cp.Constraint:
         if isinstance(self.atom, cp.abs):  # CVXPY's own has one more variable and row
-            return cp.stack([self.inputs[0], -self.inputs[0]]) <= cp.stack([self.output] * 2)
+            entries, bound = self.vectors()
+            return cp.hstack([entries, -entries]) <= cp.hstack([bound, bound])
         return self.atom <= self.output if self.atom.is_atom_convex() else self.atom >= self.output
 
     def vectors(self) -> list[cp.Expression]:
