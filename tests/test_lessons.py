@@ -8,7 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 DOCS = Path(__file__).parents[1] / "docs"
-LESSONS = sorted((DOCS / "lessons").glob("*.ipynb"))
+LESSONS = sorted((DOCS / "lessons").glob("*.ipynb"), key=lambda path: int(path.stem.split("-")[0]))
 each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
 
@@ -34,7 +34,7 @@ def words_and_numbers(text):
 def test_the_index_lists_the_lessons():
     index = (DOCS / "lessons" / "README.md").read_text(encoding="utf-8")
     assert re.findall(r"\((\S+\.ipynb)\)", index) == [path.name for path in LESSONS]
-    assert len(LESSONS) == 8
+    assert len(LESSONS) == 10
 
 
 @each_lesson
