@@ -25,15 +25,12 @@ from dcprog.survival import (
     Scores,
     Trial,
     learning_floor,
+    tuning,
 )
 
-_PRIOR_OF_A_MISS = 0.3
 _SLAB_VARIANCES = np.array([3.0, 10.0, 30.0, 100.0])
 _HALF_TRUSTED = 50_000  # patients; κ ≥ n/(n + this), so no miss of the model lasts as n grows
 _PROBED_ROWS = 50_000
-_MODEL_ERROR = 0.11  # what the model's contrast between arms may be off by, as a share of its size
-# A rule must gain this many standard errors over the best arm: some, and more as κ lets noise in.
-_LEAST_GAIN, _GAIN_BY_KAPPA = 0.03, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,11 +122,11 @@ def _with_chosen_kappa(
     evidence = _evidence(trial.take(probed), missed[probed], features)
     # Where patients differ by far more than the noise, even a small error of m is the greater evil.
     spread = _gaps(expected) - np.outer(trial.weights, _gaps(expected).mean(axis=0))
-    bias = _MODEL_ERROR**2 * count * np.sum(spread**2)
+    bias = tuning.MODEL_ERROR**2 * count * np.sum(spread**2)
     signal_share = float(bias / (bias + (features.shape[1] + 1) * noise or 1.0))
     kappa = max(evidence, signal_share, least_kappa, count / (count + _HALF_TRUSTED))
     error = np.sqrt(2 * noise / (trial.n_arms - 1)) / count
-    least_gain = float(max(_LEAST_GAIN, _GAIN_BY_KAPPA * kappa) * error)
+    least_gain = float(max(tuning.LEAST_GAIN, tuning.GAIN_BY_KAPPA * kappa) * error)
     return replace(plain, kappa=kappa, least_gain=least_gain, signal_share=signal_share)
 
 
@@ -152,6 +149,6 @@ def share_of_signal(squared_z: Floats) -> float:
     slab = _SLAB_VARIANCES[:, None]
     log_factors = (squared_z * slab / (1 + slab) - np.log1p(slab)) / 2
     top = log_factors.max()
-    odds = _PRIOR_OF_A_MISS * np.exp(log_factors - top).mean(axis=0) / len(squared_z)
+    odds = tuning.MISS_CHANCE * np.exp(log_factors - top).mean(axis=0) / len(squared_z)
     signal = 1 - 1 / squared_z.clip(1)
-    return float(odds @ signal / (odds.sum() + (1 - _PRIOR_OF_A_MISS) * np.exp(-top)))
+    return float(odds @ signal / (odds.sum() + (1 - tuning.MISS_CHANCE) * np.exp(-top)))

@@ -7,12 +7,13 @@ Every interval and arm has its own coefficients. The prior in `_posterior` ties 
 and the likelihood that of grouped times (Prentice and Gloeckler, Biometrics, 1978).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from dcprog._types import Floats, Ints
+from dcprog.survival import tuning
 from dcprog.survival._grid import Process
 from dcprog.survival._trial import Trial
 from dcprog.survival.models._basis import Basis, Candidates
@@ -20,38 +21,51 @@ from dcprog.survival.models._cox import risk_of
 from dcprog.survival.models._kaplan_meier import baseline_steps, ending_score
 from dcprog.survival.models._posterior import Posterior
 
-_INTERVAL_ENDS = (0.06, 0.15, 0.3, 0.5, 0.75, 1.0)  # shares of the events
 _SEARCHES = 3  # for curved terms
 _MAX_STEPS = 12
 _LONGEST_STEP = 1.0  # root mean square change of the log hazard, where events are seen or expected
 _LEAST_CURVATURE = 0.02  # at an event; one that the model thought impossible would pull without end
-_SHORT_STEP = 0.05
+_SHORT_STEP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    first: Basis
+    risk: Floats  # the risk score's weights on those
+    later: Basis  # in the covariates and then the risk score
+
+    def transform(self, covariates: Floats) -> Floats:
+        first = self.first.transform(covariates)
+        later = self.later.transform(np.column_stack([covariates, first @ self.risk]))
+        return np.hstack([first, later])
 
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    columns: Basis
+    columns: _Columns
     coefficients: Floats  # (intervals, arms, columns)
     baseline: Floats  # (intervals, cells): the hazard that each interval has added through a cell
 
     @classmethod
     def fit(cls, trial: Trial, process: Process) -> Self:
-        likelihood = _Likelihood(trial, process)
-        candidates = Candidates(trial.predictors)
-        columns = candidates.initial()
-        posterior = Posterior(likelihood.starts, trial.contrasts, columns)
+        likelihood, candidates = _Likelihood(trial, process), Candidates(trial.predictors)
+        first = candidates.main_effects()
+        design = first.transform(trial.predictors)
+        posterior = Posterior(likelihood.starts, trial.contrasts, first.kind)
+        likelihood.maximise(design, posterior, steps=1)  # enough to tell who is at high risk
+        risk = posterior.main_effects.copy()
+        risk[0] = -np.mean(design @ risk)  # the intercept
+        columns = _Columns(first, risk, candidates.groups().joined(Basis.in_risk(design @ risk)))
         for search in range(_SEARCHES + 1):
+            posterior.extend(np.append(first.kind, columns.later.kind))
             design = columns.transform(trial.predictors)
             expected = likelihood.maximise(design, posterior)
+            seen = likelihood.observed.sum(axis=1)
             if search == _SEARCHES:
                 break
-            curved = candidates.nonlinear(
-                trial.arm, likelihood.observed.sum(axis=1), expected.sum(axis=1)
-            )
-            if curved is None:
+            if (curved := candidates.nonlinear(trial.arm, seen, expected.sum(axis=1))) is None:
                 break
-            columns = columns.joined(curved)
-            posterior.extend(columns)
+            columns = replace(columns, later=columns.later.joined(curved))
         risk = risk_of(_log_risk(design, trial.arm, posterior.mean))
         return cls(columns, posterior.mean, likelihood.baseline(risk))
 
@@ -67,19 +81,19 @@ class _Likelihood:
         self.arm, self.process = trial.arm, process
         self.rows_of = [np.flatnonzero(trial.arm == arm) for arm in range(trial.n_arms)]
         reached = process.events().cumsum() / process.events().sum()
-        ends = np.unique(np.searchsorted(reached, np.array(_INTERVAL_ENDS) - 1e-9))
+        ends = np.unique(np.searchsorted(reached, np.array(tuning.INTERVAL_ENDS) - 1e-9))
         self.starts = np.append(0.0, reached[ends[:-1]])
         self.interval = np.searchsorted(ends[:-1], np.arange(process.n_cells))
         self.within = self.interval == np.arange(len(ends))[:, None]
         self.weight = process.weight * _inverse_design_effect(trial, process)
         self.observed = (self.within.T[process.last].T * (process.ended * self.weight)).T
 
-    def maximise(self, design: Floats, posterior: Posterior) -> Floats:
+    def maximise(self, design: Floats, posterior: Posterior, steps: int = _MAX_STEPS) -> Floats:
         """Move the posterior by Newton steps. Return each patient's expected events."""
         log_risk = _log_risk(design, self.arm, posterior.mean)
         expected = self._expected(log_risk)
         by_arm = [(design[rows], rows) for rows in self.rows_of]
-        for _ in range(_MAX_STEPS):
+        for _ in range(steps):
             score = np.stack(
                 [(self.observed - expected)[rows].T @ own for own, rows in by_arm], axis=1
             )

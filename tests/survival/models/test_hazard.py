@@ -5,17 +5,18 @@ The prior's constants are read, never repeated, so that tuning them breaks nothi
 
 import numpy as np
 import pytest
+from numpy.linalg import slogdet
 from scipy.linalg import block_diag
 from scipy.special import softmax
-from scipy.stats import multivariate_normal
 from sklearn.linear_model import PoissonRegressor
 from sksurv.util import Surv
 
+from dcprog.survival import tuning
 from dcprog.survival._contrasts import ArmContrasts
 from dcprog.survival._grid import Grid
 from dcprog.survival._trial import make_trial
 from dcprog.survival.models import _posterior
-from dcprog.survival.models._basis import Candidates
+from dcprog.survival.models._basis import Candidates, Term
 from dcprog.survival.models._hazard import Hazard, _Likelihood
 
 HORIZON = 2.0
@@ -82,57 +83,73 @@ def test_it_is_sceptical_of_interactions_with_noise():
     assert ours < unpenalised / 3 and effect == pytest.approx(-0.4, abs=0.12)
 
 
-@pytest.mark.parametrize("arms", [2, 3])
-@pytest.mark.parametrize("part", ["broad", "single", "dense"])
-def test_each_part_of_the_posterior_is_the_normal_mixtures(part, arms, monkeypatch):
+def test_it_sees_a_loss_that_adds_to_the_hazard():
     rng = np.random.default_rng(0)
-    columns = Candidates(rng.standard_normal((50, 2))).initial()
-    posterior = _posterior.Posterior(np.array([0, 0.3]), ArmContrasts.unordered(arms), columns)
-    width = len(columns.kind)
-    roots = rng.standard_normal((2, arms, width, 30))
+    X, arm = rng.standard_normal((1500, 6)), rng.integers(2, size=1500)
+    time = rng.exponential(np.exp(1 - X.sum(axis=1) / 3 + 0.7 * arm))
+    killed = (arm == 1) & (rng.random(1500) < 0.1)
+    cumulative, _ = fitted(X, np.where(killed, rng.uniform(0, 0.03, 1500), time), arm, rng)
+    fit_and_frail = np.outer([-0.5, 0.5], np.ones(6))
+    added = cumulative(fit_and_frail, 1, 0.04) - cumulative(fit_and_frail, 0, 0.04)
+    assert added == pytest.approx(0.1, abs=0.045)  # a harm that multiplied would be 0.03 and 0.2
+
+
+def test_it_sees_harm_to_a_rare_group():
+    rng = np.random.default_rng(0)
+    X, arm = rng.standard_normal((1000, 6)), rng.integers(2, size=1000)
+    ratio = np.where(X[:, 0] > 1.15, 2.0, 0.6)
+    cumulative, _ = fitted(X, rng.exponential(1 / ratio**arm), arm, rng)
+    harmed = cumulative(X, 1, 1.0) > cumulative(X, 0, 1.0)
+    assert harmed[ratio > 1].mean() > 0.8 and harmed[ratio < 1].mean() < 0.08
+
+
+@pytest.mark.parametrize("arms", [2, 3])
+@pytest.mark.parametrize("part", ["broad", "added", "other", "dense"])
+def test_each_part_of_the_posterior_is_the_normal_mixtures(part, arms, monkeypatch):
+    for name in {"added", "other", "dense"} - {part}:
+        monkeypatch.setattr(tuning, f"{name.upper()}_CHANCE", 0.0)
+    monkeypatch.setattr(tuning, "ONE_MORE", 0.0)
+    rng, kind = np.random.default_rng(0), np.append(list(Term), Term.LINEAR)
+    posterior = _posterior.Posterior(np.array([0, 0.3]), ArmContrasts.unordered(arms), kind)
+    roots = rng.standard_normal((2, arms, len(kind), 30))
     information = roots @ roots.swapaxes(2, 3)
-    estimate = 0.2 * rng.standard_normal((2, arms, width))
-    estimate[:, 1, 1] += 0.6
+    estimate = 0.2 * rng.standard_normal((2, arms, len(kind)))
+    estimate[:, 1, [Term.LINEAR, Term.ADDED]] += 0.6
 
-    def covariance(patterns, at, variances):
-        directions = np.array(
-            [np.kron(p, np.eye(width)[c]) for p, c in zip(patterns, at, strict=True)]
+    def directions(patterns, at):
+        return np.array(
+            [np.kron(p, np.eye(len(kind))[c]) for p, c in zip(patterns, at, strict=True)]
         )
-        return directions.T * variances @ directions
 
-    variances = np.append(posterior.fixed_variance, posterior.main_variance)
-    broad = covariance(posterior.broad, posterior.broad_column, variances)
-    worlds = [(1.0, 0.0)]  # each one's prior odds, and what it adds to the covariance
-    if part == "single":
-        posterior.parts = posterior.parts[:2]
-        odds = _posterior._FIRST_SINGLE / (1 - _posterior._FIRST_SINGLE)
-        table = posterior.prior.reshape(-1, width)
-        worlds += [
-            (odds * table[p, c] * share, covariance([posterior.patterns[p]], [c], sd**2))
-            for p, c in np.argwhere(table)
-            for sd, share in zip(_posterior._SINGLE_SDS, _posterior._SINGLE_SHARES, strict=True)
-        ]
-    else:
-        posterior.prior[:] = 0
+    broad = directions(posterior.broad, posterior.broad_column)
+    broad = broad.T * np.append(np.ones(len(posterior.fixed)), posterior.main_variance) @ broad
+    worlds = [(1.0, np.zeros(estimate.size), broad)]  # each one's prior odds, mean and covariance
+    if part in ("added", "other"):
+        family = posterior.families[part == "other"]
+        for p, c in np.argwhere(family.places):
+            (one,) = directions([posterior.patterns[p]], [c])
+            odds = family.chance / (1 - family.chance) * family.places[p, c]
+            worlds += [
+                (odds * share, family.lean * sd * one, broad + sd**2 * np.outer(one, one))
+                for sd, share in zip(tuning.SINGLE_SDS, family.sizes, strict=True)
+            ]
     if part == "dense":
-        pairs = [(row, c) for row in posterior.contrasts for c in posterior.linear]
-        worlds = [
-            (share, covariance(*zip(*pairs, strict=True), sd**2 / len(posterior.linear)))
-            for sd, share in zip(_posterior._DENSE_SDS, _posterior._DENSE_SHARES, strict=True)
+        pairs = [(row, c) for row in posterior.interacting for c in posterior.linear]
+        many = directions(*zip(*pairs, strict=True))
+        odds = tuning.DENSE_CHANCE / (1 - tuning.DENSE_CHANCE)
+        worlds += [
+            (odds * share, worlds[0][1], broad + sd**2 * many.T @ many / len(posterior.linear))
+            for sd, share in zip(tuning.DENSE_SDS, tuning.DENSE_SIZES, strict=True)
         ]
-    else:
-        monkeypatch.setattr(posterior, "_dense", lambda left, _: np.zeros_like(left))
 
-    noise, seen = (
-        np.linalg.inv(block_diag(*information.reshape(-1, width, width))),
-        estimate.ravel(),
-    )
-    priors = [broad + more for _, more in worlds]
-    evidence = [multivariate_normal.logpdf(seen, cov=prior + noise) for prior in priors]
-    chances = softmax(np.log([odds for odds, _ in worlds]) + evidence)
-    expected = chances @ [prior @ np.linalg.solve(prior + noise, seen) for prior in priors]
+    noise = np.linalg.inv(block_diag(*information.reshape(-1, len(kind), len(kind))))
+    seen, evidence, means = estimate.ravel(), [], []
+    for odds, mean, prior in worlds:
+        pull = np.linalg.solve(prior + noise, seen - mean)
+        evidence.append(np.log(odds) - (pull @ (seen - mean) + slogdet(prior + noise)[1]) / 2)
+        means.append(mean + prior @ pull)
     posterior.update((information @ estimate[..., None])[..., 0], information)
-    assert posterior.mean.ravel() == pytest.approx(expected, abs=1e-8)
+    assert posterior.mean.ravel() == pytest.approx(softmax(evidence) @ means, abs=1e-8)
 
 
 def test_endings_that_the_model_thinks_impossible_do_not_run_it_away():
@@ -141,10 +158,10 @@ def test_endings_that_the_model_thinks_impossible_do_not_run_it_away():
     y = Surv.from_arrays(np.ones(600, bool), rng.exponential(np.exp(X[:, 0] * arm)))
     trial = make_trial(X, y, arm).cut(HORIZON)
     likelihood = _Likelihood(trial, Grid.of(trial, HORIZON, 100).failure)
-    columns = Candidates(X).initial()
+    columns = Candidates(X).main_effects()
     design, fits = columns.transform(X), []
     for start in (0.0, -12.0):
-        posterior = _posterior.Posterior(likelihood.starts, ArmContrasts.unordered(2), columns)
+        posterior = _posterior.Posterior(likelihood.starts, ArmContrasts.unordered(2), columns.kind)
         posterior.mean[-1, 1, 0] = start  # one arm's level in the last interval
         likelihood.maximise(design, posterior)
         fits.append(likelihood.maximise(design, posterior))
