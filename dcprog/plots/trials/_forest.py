@@ -35,7 +35,7 @@ def forest_height(modifiers: Modifiers) -> float:
 
 
 def _row_height(modifiers: Modifiers) -> float:
-    return max(1.0, 0.45 * (len(modifiers.labels) - 1))
+    return max(1.0, 0.3 + 0.55 * (len(modifiers.labels) - 1))
 
 
 def draw_forest(ax: Axes, modifiers: Modifiers) -> Axes:
