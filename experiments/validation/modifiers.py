@@ -1,6 +1,6 @@
 """How often a covariate is said to change the effect: where none does, and where one does."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,8 @@ TRIALS = {
 
 @dataclass(frozen=True)
 class Settings:
-    replications: int = 200
+    replications: int = 200  # and half as many of the wide trials, which are slow
     every: int = 1
-    options: dict[str, Any] = field(default_factory=dict)
 
 
 SIZES = {"full": Settings(), "quick": Settings(1, 6)}
@@ -66,14 +65,14 @@ SIZES = {"full": Settings(), "quick": Settings(1, 6)}
 def experiment(size: str) -> Experiment:
     settings = SIZES[size]
     tasks = grid(trial=list(TRIALS)[:: settings.every], replication=range(settings.replications))
+    wide = {name for name, trial in TRIALS.items() if trial.width > 5}
+    tasks = [one for one in tasks if one["trial"] not in wide or one["replication"] % 2 == 0]
     return Experiment("modifiers", settings, tasks, replicate)
 
 
 def replicate(settings: Settings, trial: str, replication: int) -> list[Row]:
     X, y, design = TRIALS[trial].sample(rng_for("modifiers", trial, replication))
-    table = effect_modifiers(
-        TreatmentRule(CVaR(GAMMA), horizon=HORIZON, **settings.options), X, y, **design
-    )
+    table = effect_modifiers(TreatmentRule(CVaR(GAMMA), horizon=HORIZON), X, y, **design)
     named = table[table.p_value < 0.05]
     if TRIALS[trial].ratios != (1, 1):
         named = named[named.covariate == "marker"]
@@ -86,7 +85,8 @@ def tables(results: Results) -> dict[str, Table]:
     rows = [[name, *(number(100 * one, 1) for one in own)] for name, *own in shares.itertuples()]
     caption = (
         "The % of trials in which a covariate is named (in the last row, the right one), of "
-        f"{results.settings['replications']} each; {results.tally}."
+        f"{results.settings['replications']} each, or half that with 100 covariates; "
+        f"{results.tally}."
     )
     return {
         "modifiers": Table(caption, ["Trial", "On the tail", "On the mean", "In the summary"], rows)
