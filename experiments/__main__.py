@@ -18,6 +18,7 @@ _NOT_TAKEN = {
     "benchmark": ("tiny", "fresh", "draw_only", "jobs", "scheduler"),
     "dccp": ("tiny", "fresh", "draw_only", "jobs", "scheduler"),
     "validation": ("tiny", "fresh", "draw_only"),
+    "tune": ("tiny", "fresh", "draw_only"),
 }
 
 
@@ -49,9 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _measure(args: argparse.Namespace) -> int:
     from experiments.draw.headlines import publish_headlines
 
-    if args.command == "validation":
-        validation = import_module("experiments.validation")
-        status = validation.main(args.quick, args.out, args.jobs, args.scheduler)
+    if args.command in ("validation", "tune"):
+        status = import_module(f"experiments.{args.command}").main(
+            args.quick, args.out, args.jobs, args.scheduler
+        )
     else:
         benchmark = import_module("experiments.benchmark")
         status = benchmark.main(args.quick, args.out, args.command == "dccp", args.against)
@@ -106,6 +108,7 @@ def _parser() -> argparse.ArgumentParser:
         "benchmark": "running time and memory (not part of all)",
         "dccp": "the benchmark's comparison with dccp, alone",
         "validation": "accuracy and coverage of the default rule (not part of all)",
+        "tune": "what each tuned constant is worth (not part of all)",
     }
     parser = argparse.ArgumentParser(
         "python -m experiments",

@@ -9,10 +9,10 @@ from dcprog.runs import write_atomically
 from experiments.draw.page import fill
 from experiments.draw.tables import Table, number
 from experiments.runner import Results
+from experiments.validation.drawn import situations
 
 _ROOT = Path(__file__).resolve().parents[2]
 _RESULTS = _ROOT / "docs" / "results"
-_ONE_BEST_ARM = "benefit for all|benefit that varies"
 _NOTHING_TO_BEAT = "No effect|Weak benefit|one best"
 
 
@@ -30,18 +30,16 @@ def _table(name: str) -> pd.DataFrame:
 
 
 def _values() -> Table:
-    laws = _table("ordinary")
-    two = laws.query("group == 'ordinary' and n == 700 and law != 'no effect'")
-    one_best = two["law"].str.contains(_ONE_BEST_ARM)
-    early = two["law"].str.contains("early harm")
-    kinds = {
-        "The drug helps everyone, n = 700": two[one_best],
-        "A covariate reverses its effect, n = 700": two[~one_best & ~early],
-        "It harms one group early, n = 700": two[early],
-        "Three arms, each best for somebody, n = 1,500": laws[laws["law"].str.contains("each arm")],
-    }
-    columns = ["Best arm", "Plain scores", "Default"]
-    rows = [[kind, *(number(own[one].mean(), 1) for one in columns)] for kind, own in kinds.items()]
+    rows = [
+        [
+            f"{kind}, n = 700",
+            *(number(own[one].mean(), 1) for one in ("best_arm", "plain", "default")),
+        ]
+        for kind, own in situations(_table("drawn").query("n == 700")).items()
+    ]
+    operation = _table("ordinary").query("law == 'an operation'")
+    means = operation[["Best arm", "Plain scores", "Default"]].mean()
+    rows.append(["An operation kills one in ten, n = 700", *(number(one, 1) for one in means)])
     scenarios = _table("accuracy").query("criterion == 'cvar' and scenario != '4'")
     means = 100 * scenarios[["arm", "plain", "share"]].mean()
     rows.append(["The paper's three scenarios, n = 1,000", *(number(one, 1) for one in means)])

@@ -1,4 +1,4 @@
-"""Ordinary trials: GBSG2's real covariates, with simulated outcomes and effects of usual size.
+"""Named trials: GBSG2's real covariates, with simulated outcomes and effects of usual size.
 
 Hazard ratios lie between 0.55 and 1.6, except for early harm, which doubles the hazard or more.
 About half of the patients have an event within the horizon, and censoring is independent.
@@ -138,14 +138,11 @@ def _harm_or_safety(X: pd.DataFrame) -> list[Floats | float]:
 
 LAWS = {
     "no effect": Law(lambda X: [0.0]),
-    "strong benefit for all": Law(lambda X: [np.log(0.6)]),
     "weak benefit for all": Law(lambda X: [np.log(0.8)]),
-    "benefit that varies": Law(lambda X: [_between(_standard(X.estrec, True), 0.95, 0.55)]),
     "a marker reverses it": Law(_marker),
     "age reverses it": Law(_continuous),
     "early harm in one group": Law(_later_benefit, _early_harm),
     "a marker among 30 noise columns": Law(_marker, noise_columns=30),
-    "early harm among 30 noise columns": Law(_later_benefit, _early_harm, noise_columns=30),
 }
 THREE_ARM_LAWS = {
     "one best arm": Law(lambda X: [np.log(0.85), np.log(0.65)]),
@@ -156,5 +153,5 @@ FOUR_ARMS = Law(lambda X: [*_each_for_somebody(X), *_continuous(X)])
 SHORT_RULE_LAWS = {
     "benefit in a corner": Law(lambda X: [_ratio((X.age > 50) & (X.pnodes > 2), 0.5, 1.6)]),
     "one of 40 covariates": Law(_continuous, noise_columns=33),
-    "strong benefit for all": LAWS["strong benefit for all"],
+    "strong benefit for all": Law(lambda X: [np.log(0.6)]),
 }

@@ -10,13 +10,14 @@ from experiments.validation import (
     accuracy,
     coverage,
     designs,
+    drawn,
     nonlinear,
     ordinary,
     regret,
     robustness,
 )
 
-PARTS = (ordinary, accuracy, nonlinear, regret, robustness, coverage, designs)
+PARTS = (drawn, ordinary, accuracy, nonlinear, regret, robustness, coverage, designs)
 
 
 def main(quick: bool, out: Path | None, jobs: int | None, scheduler: str | None) -> int:
