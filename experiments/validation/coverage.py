@@ -1,8 +1,9 @@
 """How often the 95% intervals hold the truth, and how often the verdict is a false alarm."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ import pandas as pd
 from dcprog import Buffered, CVaR, DCProgWarning, RestrictedMean, TreatmentRule
 from dcprog.dc import DCA
 from dcprog.evaluation import cross_validate
-from dcprog.rules import config_of, fitted_of, prepare_trial
-from experiments.draw.style import MEASURES
-from experiments.draw.tables import Table, number
-from experiments.laws.ordinary import LAWS, THREE_ARM_LAWS
+from dcprog.rules import Patients, config_of, fitted_of, prepare_trial
+from experiments.draw.tables import Table, number, with_spread
+from experiments.laws.generator import draw_law
+from experiments.laws.ordinary import LAWS
+from experiments.laws.population import PopulationLaw
 from experiments.laws.scenarios import SCENARIOS, rng_for
 from experiments.paper.methods import fit_on
-from experiments.runner import Experiment, Results, Row, grid
+from experiments.runner import Experiment, Results, Row
 from experiments.validation.worlds import World, of_law, of_scenario
 
 _ROUNDING = 1e-9
+_STREAM = "held-out intervals"  # of the laws and the trials; nothing was chosen on it
 
 
 @dataclass(frozen=True)
@@ -29,19 +32,40 @@ class Case:
     n: int
     options: Mapping[str, Any] = field(default_factory=dict)
     buffered: bool = False
+    features: Mapping[str, str] = field(default_factory=dict)  # of a drawn law
 
 
-CASES = {
-    **{f"Scenario {name}": Case(of_scenario(SCENARIOS[name]), 1000) for name in "1234"},
-    "Scenario 4, buffered rule": Case(of_scenario(SCENARIOS["4"]), 1000, buffered=True),
-    "No effect": Case(of_law(LAWS["no effect"]), 700),
-    "Weak benefit for all": Case(of_law(LAWS["weak benefit for all"]), 700),
-    "A marker reverses it": Case(of_law(LAWS["a marker reverses it"]), 700),
-    "Early harm in one group": Case(of_law(LAWS["early harm in one group"]), 700),
-    "A marker, `ipw`": Case(of_law(LAWS["a marker reverses it"]), 700, {"method": "ipw"}),
-    "Age, kernel rule": Case(of_law(LAWS["age reverses it"]), 700, {"kernel": "rbf"}),
-    "Three arms, one best": Case(of_law(THREE_ARM_LAWS["one best arm"]), 1500),
-    "Three arms, each best": Case(of_law(THREE_ARM_LAWS["each arm is best for somebody"]), 1500),
+def _of_drawn(law: PopulationLaw, n: int, **settings: Any) -> Case:
+    world = World(lambda size, rng: Patients(*law.sample(size, rng)), lambda: law.truth)
+    return Case(world, n, **settings)
+
+
+def _drawn(replication: int) -> Case:
+    law = draw_law(_STREAM, replication)
+    return _of_drawn(law, 700, features=law.features)
+
+
+def _large_gain(replication: int) -> Case:
+    laws = (draw_law(_STREAM, "gain", replication, attempt) for attempt in count())
+    law = next(law for law in laws if law.truth.best_arm_share <= 92)
+    return _of_drawn(law, 2000, features=law.features)
+
+
+def _other_rule(replication: int) -> Case:
+    others = [{"method": "ipw"}, {"kernel": "rbf"}, {"shrinkage": 0}, {}]
+    law, options = draw_law(_STREAM, "other", replication), others[replication % len(others)]
+    return _of_drawn(law, 700, options=options, buffered=not options)
+
+
+_SCENARIOS = [Case(of_scenario(SCENARIOS[name]), 1000) for name in "1234"]
+# Each row's share of the replications, and its case for a given replication.
+CASES: dict[str, tuple[float, Callable[[int], Case]]] = {
+    "Drawn laws": (1.0, _drawn),
+    "Drawn laws with a large gain": (0.2, _large_gain),
+    "Drawn laws, other rules": (0.2, _other_rule),
+    "A marker reverses it": (0.2, lambda _: Case(of_law(LAWS["a marker reverses it"]), 700)),
+    "Early harm in one group": (0.3, lambda _: Case(of_law(LAWS["early harm in one group"]), 700)),
+    "The paper's scenarios": (0.2, lambda replication: _SCENARIOS[replication % 4]),
 }
 
 
@@ -58,13 +82,17 @@ SIZES = {"full": Settings(), "quick": Settings(1, 0.3, 6)}
 
 
 def experiment(size: str) -> Experiment:
-    settings = SIZES[size]
-    tasks = grid(case=list(CASES)[:: settings.every], replication=range(settings.replications))
+    settings = replace(SIZES[size], replications=200) if size == "full" else SIZES[size]
+    tasks = [
+        {"case": case, "replication": replication}
+        for case, (share, _) in list(CASES.items())[:: settings.every]
+        for replication in range(round(share * settings.replications))
+    ]
     return Experiment("coverage", settings, tasks, replicate)
 
 
 def replicate(settings: Settings, case: str, replication: int) -> list[Row]:
-    return judge(settings, CASES[case], rng_for("coverage", case, replication))
+    return judge(settings, CASES[case][1](replication), rng_for(_STREAM, case, replication))
 
 
 def judge(settings: Settings, case: Case, rng: np.random.Generator) -> list[Row]:
@@ -93,7 +121,9 @@ def judge(settings: Settings, case: Case, rng: np.random.Generator) -> list[Row]
             "criterion": measure.name,
             "warned": any(measure.words in one or "Follow-up" not in one for one in doubts),
             "beats": float(evaluation.beats_every_arm) if measure is criterion else np.nan,
-            "one_arm": only_arm is not None,
+            "only_arm": only_arm,
+            "true_gain": round(100 * (own / others.max() - 1), 4),
+            **{name: case.features.get(name) for name in ("who", "how")},
             "arm_error": round(errors[2], 4),
             "gap_error": round(errors[2] - errors[1], 4),
         }
@@ -102,12 +132,55 @@ def judge(settings: Settings, case: Case, rng: np.random.Generator) -> list[Row]
 
 
 def tables(results: Results) -> dict[str, Table]:
+    runs = results.table
+    groups = [*runs.groupby("case", sort=False), ("**All**", runs)]
     rows = [
-        [case, MEASURES[criterion], *coverages(own), _percent(own["one_arm"])]
-        for (case, criterion), own in results.table.groupby(["case", "criterion"], sort=False)
+        [str(case), _trials(own), *(_pooled(own, kind) for kind in _KINDS), *_verdicts(own)]
+        for case, own in groups
     ]
-    caption = f"In % of {results.settings['replications']} replications each; {results.tally}."
-    return {"coverage": Table(caption, ["Trial", "On", *HEADER, "One arm"], rows, label_columns=2)}
+    header = ["Trials", "Number", "Rule", "Arms", "Differences", "False “beats”", "True “beats”"]
+    kinds = [
+        [title, str(kind), _trials(own), _pooled(own, *_KINDS)]
+        for column, title in {"who": "Who benefits", "how": "How"}.items()
+        for kind, own in runs.groupby(column)
+    ]
+    return {
+        "coverage": Table(f"Coverage in % (standard error); {results.tally}.", header, rows),
+        "kinds": Table(
+            "The first two rows by kind of law, with all their intervals pooled:",
+            ["Drawn", "Kind", "Number", "Coverage"],
+            kinds,
+            label_columns=2,
+        ),
+    }
+
+
+_KINDS = ("rule", "arm", "gain")
+
+
+def held(runs: pd.DataFrame, *kinds: str) -> pd.DataFrame:
+    """Whether each interval held. A difference from an arm that the rule equals is left out."""
+    columns = runs.filter(regex=rf"^({'|'.join(kinds)})\d*$").astype(float)
+    for name in columns.filter(like="gain"):
+        columns[name] = columns[name].mask(runs["only_arm"] == int(name.removeprefix("gain")))
+    return columns
+
+
+def _pooled(runs: pd.DataFrame, *kinds: str) -> str:
+    """The intervals of one trial go together, so the error is taken over trials."""
+    by_trial = held(runs, *kinds).groupby([runs["case"], runs["replication"]])
+    hits, tries = by_trial.sum().sum(axis=1), by_trial.count().sum(axis=1)
+    share = hits.sum() / tries.sum()
+    return with_spread(100 * share, 100 * np.linalg.norm(hits - share * tries) / tries.sum(), 1)
+
+
+def _trials(runs: pd.DataFrame) -> str:
+    return str(runs["beats"].count())
+
+
+def _verdicts(runs: pd.DataFrame) -> list[str]:
+    gains = runs["true_gain"] > 0
+    return [f"{own['beats'].sum():.0f} of {_trials(own)}" for own in (runs[~gains], runs[gains])]
 
 
 HEADER = ["Rule", "Each arm", "Rule − each arm", "Warned", "“Beats”"]
