@@ -63,7 +63,7 @@ def measure(quick: bool, folder: Path) -> dict[str, Table]:
             known = {"minimum": contest.program.minimum, "solver": solver}
             known["version"] = version("dccp" if solver == "dccp" else "dcprog")
             rows.append(place | known | asdict(outcome))
-    for n, solver in product((50,) if quick else _SIZES, ("dcprog", "loop by hand")):
+    for n, solver in product((50,) if quick else _SIZES, ("dcprog", *large.LOOPS)):
         rows.append({"program": "MCP", "variables": n, "solver": solver} | large.measure(n, solver))
     frame = pd.DataFrame(rows).assign(processor=processor())
     write_atomically(folder / "dccp.csv", frame.to_csv(index=False, float_format="%.8g").encode())

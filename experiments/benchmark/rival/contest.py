@@ -60,6 +60,7 @@ class Contest:
         """dccp's best, with hindsight, over the ways to state the program and over its settings."""
         import_module("dccp")  # registers its method with CVXPY
         outcomes: list[Outcome] = []
+        self._sided = list(map(_with_known_sides, self.program.constraints))
         for group in (_QUICK, _THOROUGH):
             if not any(outcome.reached and not outcome.false_claims for outcome in outcomes):
                 outcomes += [
@@ -97,7 +98,7 @@ class Contest:
             "t - h": (t - h, [g <= t]),
             "g - t": (g - t, [t <= h]),
         }[statement]
-        problem = cp.Problem(cp.Minimize(cost), self.program.constraints + limits)
+        problem = cp.Problem(cp.Minimize(cost), self._sided + limits)
         solve, calls = cp.Problem.solve, list[None]()
 
         def counted(*args: Any, **kwargs: Any) -> Any:
@@ -149,6 +150,14 @@ class Contest:
     def _write(self, values: list[Floats]) -> None:
         for variable, value in zip(self.variables, values, strict=True):
             variable.value = value
+
+
+def _with_known_sides(limit: cp.Constraint) -> cp.Constraint:
+    """dccp needs each side to be convex or concave."""
+    if all(side.is_dcp() for side in limit.args):
+        return limit
+    [sided] = DCProgram(0, 0, [limit]).constraints
+    return sided
 
 
 def _rank(outcome: Outcome) -> tuple[float, int, float]:

@@ -15,6 +15,7 @@ from experiments.benchmark.one_fit import _peak_megabytes
 from experiments.laws.scenarios import rng_for
 
 _PRICE, _BEND = 0.5, 1.5
+LOOPS = {"loop, to 1e-6": 1e-6, "loop, to 1e-12": 1e-12}  # the relative fall at which each stops
 
 
 def measure(n: int, solver: str) -> dict[str, float]:
@@ -40,14 +41,14 @@ def _run(n: int, solver: str) -> tuple[float, int]:
     g = cp.sum_squares(design @ w - response) / 2 + _PRICE * cp.norm1(w)
     h = _PRICE * cp.sum(cp.huber(w, _BEND)) / (2 * _BEND)
     if solver != "dcprog":
-        return _by_hand(g, h, w, np.zeros(n))
+        return _by_hand(g, h, w, np.zeros(n), LOOPS[solver])
     result = DCA().solve(DCProgram(g, h), start=np.zeros(n))
     return result.objective, result.starts[0].subproblems
 
 
-def _by_hand(g: Any, h: Any, w: cp.Variable, point: Floats) -> tuple[float, int]:
+def _by_hand(g: Any, h: Any, w: cp.Variable, point: Floats, tol: float) -> tuple[float, int]:
     values = [np.inf]
-    while len(values) < 3 or values[-2] - values[-1] > 1e-6 * values[-1]:
+    while len(values) < 3 or values[-2] - values[-1] > tol * values[-1]:
         slope = _PRICE * np.clip(point / _BEND, -1, 1)
         cp.Problem(cp.Minimize(g - slope @ w)).solve(cp.CLARABEL)
         point = w.value
