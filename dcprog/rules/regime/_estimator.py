@@ -13,6 +13,7 @@ from dcprog.rules._estimator import fitted_of
 from dcprog.rules._fitted import Fitted
 from dcprog.rules._patients import Patients
 from dcprog.rules._preparation import FitConfig, PreparedTrial
+from dcprog.rules.covariates import warn_of_codes
 from dcprog.rules.criteria import QuantileRMST
 from dcprog.rules.linear import TreatmentRule
 from dcprog.rules.regime._history import Histories, StageTrial, at_stage, known_chances, next_stage
@@ -164,8 +165,9 @@ class Regime(TreatmentRule, WithStages):
             As for a `TreatmentRule`. They are NaN for a patient who has not reached the stage,
             and infinite where an arm is not open to the patient.
         """
-        rule = self._stage(stage)
-        return rule.scores(rule.encode(X, only=rule.used))
+        rule, table = self._stage(stage), named_table(X)
+        warn_of_codes(rule.table(table, [name for name in rule.used if name in table]))
+        return rule.scores(rule.encode(table, rule.used))
 
     def predict(self, X: Any, stage: str | None = None) -> np.ndarray:
         """Recommend a treatment at one stage.
