@@ -28,8 +28,8 @@ _METHODS = {"separate": "Separate fits", "mean": "Regime for the mean", "regime"
 
 @dataclass(frozen=True)
 class Settings:
-    replications: int = 15
-    for_coverage: int = 50
+    replications: int = 12
+    for_coverage: int = 40
     n: int = 1000
     test_size: int = 200_000
     every: int = 1  # of the cases
