@@ -19,6 +19,7 @@ _NOT_TAKEN = {
     "dccp": ("tiny", "fresh", "draw_only", "jobs", "scheduler"),
     "validation": ("tiny", "fresh", "draw_only"),
     "tune": ("tiny", "fresh", "draw_only"),
+    "grf": ("tiny", "fresh", "draw_only", "scheduler"),
 }
 
 
@@ -33,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error("--jobs must be at least 1, or -1 for all cores")
     if args.against and args.command != "benchmark":
         parser.error("only benchmark takes --against")
+    if args.rscript and args.command != "grf":
+        parser.error("only grf takes --rscript")
     for option in _NOT_TAKEN.get(args.command, ()):
         if getattr(args, option):
             parser.error(f"{args.command} does not take --{option.replace('_', '-')}")
@@ -50,6 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _measure(args: argparse.Namespace) -> int:
     from experiments.draw.headlines import publish_headlines
 
+    if args.command == "grf":
+        grf = import_module("experiments.validation.grf")
+        return grf.main(args.quick, args.out, args.jobs, args.rscript)
     if args.command in ("validation", "tune"):
         status = import_module(f"experiments.{args.command}").main(
             args.quick, args.out, args.jobs, args.scheduler
@@ -109,6 +115,7 @@ def _parser() -> argparse.ArgumentParser:
         "dccp": "the benchmark's comparison with dccp, alone",
         "validation": "accuracy and coverage of the default rule (not part of all)",
         "tune": "what each tuned constant is worth (not part of all)",
+        "grf": "the default rule against R's grf (not part of all)",
     }
     parser = argparse.ArgumentParser(
         "python -m experiments",
@@ -125,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
     what.add_argument("--fresh", action="store_true", help="discard this machine's checkpoints")
     what.add_argument("--draw-only", action="store_true", help="redraw from the saved tables")
     parser.add_argument("--against", metavar="COMMIT", help="benchmark: also time this commit")
+    parser.add_argument("--rscript", metavar="PATH", help="grf: the Rscript of an R that has grf")
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: paper_figures/")
     return parser
 

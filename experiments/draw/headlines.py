@@ -13,7 +13,6 @@ from experiments.validation.drawn import situations
 
 _ROOT = Path(__file__).resolve().parents[2]
 _RESULTS = _ROOT / "docs" / "results"
-_NOTHING_TO_BEAT = "No effect|Weak benefit|one best"
 
 
 def publish_headlines() -> None:
@@ -48,11 +47,8 @@ def _values() -> Table:
 
 
 def _trust() -> Table:
-    coverage, designs = _table("coverage"), _table("designs")
-    runs = pd.concat([coverage, designs])
-    of_rule = 100 * runs.groupby(["case", "criterion"])["rule"].mean()
-    futile = coverage[coverage["case"].str.contains(_NOTHING_TO_BEAT)]
-    beats = pd.concat([futile, designs])["beats"].dropna()
+    runs = pd.concat([_table("coverage"), _table("designs")], ignore_index=True)
+    beats = runs.loc[runs["true_gain"] <= 0, "beats"].dropna()
     fits = json.loads((_RESULTS / "benchmark.json").read_bytes())["fits"]["rows"]
     cost = {tuple(row[:3]): row[3:] for row in fits}
     sizes = [("1,000", "9"), ("10,000", "9"), ("2,000", "200")]
@@ -60,8 +56,8 @@ def _trust() -> Table:
     seconds, megabytes = cost["Cox models, Newton", "1,000,000", "9"]
     rows = [
         [
-            f"Coverage of the rule's 95% interval, over {runs['case'].nunique()} kinds of trial",
-            f"{of_rule.min():.0f} to {of_rule.max():.0f}%, median {of_rule.median():.0f}%",
+            f"Coverage of the rule's 95% interval, over {runs['beats'].count():,} trials",
+            f"{100 * runs['rule'].mean():.1f}%",
         ],
         ["False “beats the best single arm”", f"{beats.sum():.0f} of {len(beats):,} trials"],
         [

@@ -10,14 +10,32 @@ from experiments.validation import (
     accuracy,
     coverage,
     designs,
+    doses,
     drawn,
+    modifiers,
     nonlinear,
     ordinary,
+    regimes,
     regret,
     robustness,
+    trade_off,
 )
 
-PARTS = (drawn, ordinary, accuracy, nonlinear, regret, robustness, coverage, designs)
+# In the order of the manual's page.
+PARTS = (
+    drawn,
+    ordinary,
+    accuracy,
+    nonlinear,
+    trade_off,
+    doses,
+    regimes,
+    regret,
+    robustness,
+    coverage,
+    designs,
+    modifiers,
+)
 
 
 def main(quick: bool, out: Path | None, jobs: int | None, scheduler: str | None) -> int:

@@ -11,6 +11,7 @@ from experiments.laws.truth import best_arm_share, share_of_best
 from experiments.paper.methods import default_rule
 from experiments.paper.training import Training
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ def experiment(size: str) -> Experiment:
 
 def replicate(settings: Settings, scenario: str, replication: int) -> list[Row]:
     world = SCENARIOS[scenario]
-    training = Training.simulate(world, settings.n, rng_for("accuracy", scenario, replication))
+    training = Training.simulate(
+        world, settings.n, rng_for(REPORTED, "accuracy", scenario, replication)
+    )
     criteria: tuple[CVaR, Buffered] = (CVaR(world.gamma), Buffered(world.tau))
     rows = []
     for criterion in criteria:

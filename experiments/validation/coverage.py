@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
@@ -13,17 +13,18 @@ from dcprog import Buffered, CVaR, DCProgWarning, RestrictedMean, TreatmentRule
 from dcprog.dc import DCA
 from dcprog.evaluation import cross_validate
 from dcprog.rules import Patients, config_of, fitted_of, prepare_trial
-from experiments.draw.tables import Table, number, with_spread
+from experiments.draw.tables import Table, with_spread
 from experiments.laws.generator import draw_law
 from experiments.laws.ordinary import LAWS
 from experiments.laws.population import PopulationLaw
 from experiments.laws.scenarios import SCENARIOS, rng_for
 from experiments.paper.methods import fit_on
 from experiments.runner import Experiment, Results, Row
+from experiments.validation.seeds import REPORTED
 from experiments.validation.worlds import World, of_law, of_scenario
 
 _ROUNDING = 1e-9
-_STREAM = "held-out intervals"  # of the laws and the trials; nothing was chosen on it
+KINDS = ("rule", "arm", "gain")  # of interval
 
 
 @dataclass(frozen=True)
@@ -41,19 +42,19 @@ def _of_drawn(law: PopulationLaw, n: int, **settings: Any) -> Case:
 
 
 def _drawn(replication: int) -> Case:
-    law = draw_law(_STREAM, replication)
+    law = draw_law(REPORTED, "coverage", replication)
     return _of_drawn(law, 700, features=law.features)
 
 
 def _large_gain(replication: int) -> Case:
-    laws = (draw_law(_STREAM, "gain", replication, attempt) for attempt in count())
+    laws = (draw_law(REPORTED, "gain", replication, attempt) for attempt in count())
     law = next(law for law in laws if law.truth.best_arm_share <= 92)
     return _of_drawn(law, 2000, features=law.features)
 
 
 def _other_rule(replication: int) -> Case:
     others = [{"method": "ipw"}, {"kernel": "rbf"}, {"shrinkage": 0}, {}]
-    law, options = draw_law(_STREAM, "other", replication), others[replication % len(others)]
+    law, options = draw_law(REPORTED, "other", replication), others[replication % len(others)]
     return _of_drawn(law, 700, options=options, buffered=not options)
 
 
@@ -71,7 +72,7 @@ CASES: dict[str, tuple[float, Callable[[int], Case]]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    replications: int = 150
+    replications: int = 200
     share_of_n: float = 1.0
     every: int = 1  # a quick run leaves out most cases
     solver: str = "newton"
@@ -82,7 +83,7 @@ SIZES = {"full": Settings(), "quick": Settings(1, 0.3, 6)}
 
 
 def experiment(size: str) -> Experiment:
-    settings = replace(SIZES[size], replications=200) if size == "full" else SIZES[size]
+    settings = SIZES[size]
     tasks = [
         {"case": case, "replication": replication}
         for case, (share, _) in list(CASES.items())[:: settings.every]
@@ -92,7 +93,7 @@ def experiment(size: str) -> Experiment:
 
 
 def replicate(settings: Settings, case: str, replication: int) -> list[Row]:
-    return judge(settings, CASES[case][1](replication), rng_for(_STREAM, case, replication))
+    return judge(settings, CASES[case][1](replication), rng_for(REPORTED, case, replication))
 
 
 def judge(settings: Settings, case: Case, rng: np.random.Generator) -> list[Row]:
@@ -135,18 +136,18 @@ def tables(results: Results) -> dict[str, Table]:
     runs = results.table
     groups = [*runs.groupby("case", sort=False), ("**All**", runs)]
     rows = [
-        [str(case), _trials(own), *(_pooled(own, kind) for kind in _KINDS), *_verdicts(own)]
+        [str(case), _trials(own), *(pooled(own, kind) for kind in KINDS), *_verdicts(own)]
         for case, own in groups
     ]
     header = ["Trials", "Number", "Rule", "Arms", "Differences", "False “beats”", "True “beats”"]
     kinds = [
-        [title, str(kind), _trials(own), _pooled(own, *_KINDS)]
+        [title, str(kind), _trials(own), pooled(own, *KINDS)]
         for column, title in {"who": "Who benefits", "how": "How"}.items()
         for kind, own in runs.groupby(column)
     ]
     return {
         "coverage": Table(f"Coverage in % (standard error); {results.tally}.", header, rows),
-        "kinds": Table(
+        "coverage-by-kind": Table(
             "The first two rows by kind of law, with all their intervals pooled:",
             ["Drawn", "Kind", "Number", "Coverage"],
             kinds,
@@ -155,10 +156,7 @@ def tables(results: Results) -> dict[str, Table]:
     }
 
 
-_KINDS = ("rule", "arm", "gain")
-
-
-def held(runs: pd.DataFrame, *kinds: str) -> pd.DataFrame:
+def _held(runs: pd.DataFrame, *kinds: str) -> pd.DataFrame:
     """Whether each interval held. A difference from an arm that the rule equals is left out."""
     columns = runs.filter(regex=rf"^({'|'.join(kinds)})\d*$").astype(float)
     for name in columns.filter(like="gain"):
@@ -166,9 +164,9 @@ def held(runs: pd.DataFrame, *kinds: str) -> pd.DataFrame:
     return columns
 
 
-def _pooled(runs: pd.DataFrame, *kinds: str) -> str:
+def pooled(runs: pd.DataFrame, *kinds: str) -> str:
     """The intervals of one trial go together, so the error is taken over trials."""
-    by_trial = held(runs, *kinds).groupby([runs["case"], runs["replication"]])
+    by_trial = _held(runs, *kinds).groupby([runs["case"], runs["replication"]])
     hits, tries = by_trial.sum().sum(axis=1), by_trial.count().sum(axis=1)
     share = hits.sum() / tries.sum()
     return with_spread(100 * share, 100 * np.linalg.norm(hits - share * tries) / tries.sum(), 1)
@@ -181,19 +179,3 @@ def _trials(runs: pd.DataFrame) -> str:
 def _verdicts(runs: pd.DataFrame) -> list[str]:
     gains = runs["true_gain"] > 0
     return [f"{own['beats'].sum():.0f} of {_trials(own)}" for own in (runs[~gains], runs[gains])]
-
-
-HEADER = ["Rule", "Each arm", "Rule − each arm", "Warned", "“Beats”"]
-
-
-def coverages(own: pd.DataFrame) -> list[str]:
-    def each(kind: str) -> str:
-        columns = own.filter(regex=rf"^{kind}\d").dropna(axis=1)
-        return ", ".join(_percent(columns[name]) for name in columns)
-
-    shares = _percent(own["warned"]), _percent(own["beats"])
-    return [_percent(own["rule"]), each("arm"), each("gain"), *shares]
-
-
-def _percent(happened: pd.Series) -> str:
-    return number(100 * happened.mean(), 1)

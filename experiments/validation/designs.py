@@ -1,12 +1,14 @@
 """Bias and coverage where patients are stratified, rare in one arm, clustered or weighted."""
 
 from experiments.draw.style import MEASURES
-from experiments.draw.tables import Table, mean_and_error
+from experiments.draw.tables import Table, mean_and_error, number
 from experiments.laws.scenarios import rng_for
 from experiments.runner import Experiment, Results, Row, grid
 from experiments.validation import worlds
-from experiments.validation.coverage import HEADER, SIZES, Case, Settings, coverages, judge
+from experiments.validation.coverage import KINDS, Case, Settings, judge, pooled
+from experiments.validation.seeds import REPORTED
 
+SIZES = {"full": Settings(80), "quick": Settings(1, 0.3, 6)}
 CASES = {
     "Strata, `adjust`": Case(worlds.stratified(known=False), 700),
     "Strata, `propensity`": Case(worlds.stratified(known=True), 700),
@@ -24,17 +26,21 @@ def experiment(size: str) -> Experiment:
 
 
 def replicate(settings: Settings, case: str, replication: int) -> list[Row]:
-    return judge(settings, CASES[case], rng_for("designs", case, replication))
+    return judge(settings, CASES[case], rng_for(REPORTED, "designs", case, replication))
 
 
 def tables(results: Results) -> dict[str, Table]:
     rows = []
     for (case, criterion), own in results.table.groupby(["case", "criterion"], sort=False):
         biases = [mean_and_error(own[error], 1, True) for error in ("arm_error", "gap_error")]
-        rows.append([case, MEASURES[criterion], *biases, *coverages(own)])
+        shares = [number(100 * own[name].mean(), 1) for name in ("warned", "beats")]
+        rows.append(
+            [case, MEASURES[criterion], *biases, *(pooled(own, kind) for kind in KINDS), *shares]
+        )
     caption = (
         "Bias in days (standard error), and coverage in % of "
         f"{results.settings['replications']} replications each; {results.tally}."
     )
-    header = ["Design", "On", "Bias: arm 1", "arm 1 − arm 0", *HEADER]
+    header = ["Design", "On", "Bias: arm 1", "arm 1 − arm 0", "Rule", "Arms"]
+    header += ["Differences", "Warned", "“Beats”"]
     return {"designs": Table(caption, header, rows, label_columns=2)}

@@ -17,6 +17,7 @@ from experiments.laws.population import HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.paper.methods import fit_on
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 _METHODS = ("Best dose", "Default", "Five arms", "Cox")
 _POLICIES = {"Rule": "^learned$", "Each band": "^all:", "Rule − each band": "^learned - "}
@@ -48,9 +49,9 @@ def experiment(size: str) -> Experiment:
 
 def replicate(settings: Settings, part: str, replication: int, kind: str) -> list[Row]:
     """Each replication has a law of its own."""
-    law = draw_dose_law(kind, part, replication)
+    law = draw_dose_law(kind, REPORTED, part, replication)
     n = settings.n if part == "values" else settings.n_for_intervals
-    patients = Patients(*law.sample(n, rng_for("doses", part, kind, replication)))
+    patients = Patients(*law.sample(n, rng_for(REPORTED, "doses", part, kind, replication)))
     optimizer = DCA(solver=settings.solver, n_starts=settings.starts)
     rule = DoseRule(horizon=HORIZON, optimizer=optimizer)
     fit_on(prepared := prepare_trial(config_of(rule), patients), rule)

@@ -13,6 +13,7 @@ from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.paper.methods import fit_on
 from experiments.runner import Experiment, Results, Row
+from experiments.validation.seeds import REPORTED
 
 _ONE_ARM_KEEPS, _MEAN_RULE_KEEPS = 99.5, 97.0  # % of the best rule's V¹
 
@@ -33,9 +34,11 @@ def experiment(size: str) -> Experiment:
 
 
 def replicate(settings: Settings, n: int, draw: int) -> list[Row]:
-    law = draw_law("report", draw)
+    law = draw_law(REPORTED, "drawn", draw)
     rule = TreatmentRule(CVaR(GAMMA), horizon=HORIZON, optimizer=DCA(solver=settings.solver))
-    prepared = prepare_trial(config_of(rule), Patients(*law.sample(n, rng_for("drawn", n, draw))))
+    prepared = prepare_trial(
+        config_of(rule), Patients(*law.sample(n, rng_for(REPORTED, "drawn", n, draw)))
+    )
     default, plain = (
         fit_on(prepared, rule.set_params(shrinkage=one)).predict(law.truth.X) for one in ("auto", 0)
     )

@@ -19,6 +19,8 @@ from experiments.laws.generator import draw_law
 from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.runner import Experiment, Results, Row, grid, run
+from experiments.validation.drawn import situations
+from experiments.validation.seeds import REPORTED
 
 _METHODS = {"dcprog": "dcprog", "usual": "grf", "short": "grf, short horizon"}
 
@@ -44,9 +46,9 @@ def main(quick: bool, out: Path | None, jobs: int | None, rscript: str | None) -
 
 
 def replicate(rscript: str, settings: Settings, draw: int) -> list[Row]:
-    laws = (draw_law("grf", draw, attempt) for attempt in count())
+    laws = (draw_law(REPORTED, "grf", draw, attempt) for attempt in count())
     law = next(law for law in laws if law.truth.n_arms == 2)  # grf's forest takes no more
-    truth, (X, y, arm) = law.truth, law.sample(settings.n, rng_for("grf", draw))
+    truth, (X, y, arm) = law.truth, law.sample(settings.n, rng_for(REPORTED, "grf", draw))
     began = time.thread_time()
     rule = TreatmentRule(CVaR(GAMMA), horizon=HORIZON).fit(X, y, treatment=arm, propensity=0.5)
     row = {"dcprog_seconds": time.thread_time() - began}
@@ -73,18 +75,13 @@ def _numbers(X: pd.DataFrame) -> pd.DataFrame:
 
 def tables(results: Results) -> dict[str, Table]:
     draws = results.table
-    kinds = {
-        "All": draws,
-        "One arm is best for all": draws[draws.best_arm >= 99.9],
-        "The mean's best rule loses 3 points": draws[draws.mean_rule <= 97],
-    }
     rows = [
         [
             f"{kind} ({len(own)})",
             *(number(own[one].mean(), 1) for one in ("best_arm", "dcprog")),
             *(mean_and_error(own[one] - own.dcprog, 1, True) for one in ("usual", "short")),
         ]
-        for kind, own in kinds.items()
+        for kind, own in situations(draws).items()
     ]
     rows.append(
         ["CPU seconds a fit", "", *(number(draws[f"{m}_seconds"].mean(), 2) for m in _METHODS)]

@@ -12,6 +12,7 @@ from experiments.draw.tables import Table, number
 from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import Rng, rng_for
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def experiment(size: str) -> Experiment:
 
 
 def replicate(settings: Settings, trial: str, replication: int) -> list[Row]:
-    X, y, design = TRIALS[trial].sample(rng_for("modifiers", trial, replication))
+    X, y, design = TRIALS[trial].sample(rng_for(REPORTED, "modifiers", trial, replication))
     table = effect_modifiers(TreatmentRule(CVaR(GAMMA), horizon=HORIZON), X, y, **design)
     named = table[table.p_value < 0.05]
     if TRIALS[trial].ratios != (1, 1):

@@ -12,6 +12,7 @@ from experiments.laws.scenarios import SCENARIOS, rng_for
 from experiments.laws.truth import best_arm_share, share_of_best
 from experiments.paper.methods import fit_on
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 _VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -40,7 +41,7 @@ def experiment(size: str) -> Experiment:
 
 def replicate(settings: Settings, scenario: str, replication: int) -> list[Row]:
     world, optimizer = SCENARIOS[scenario], DCA(solver=settings.solver)
-    sample = world.sample(settings.n, rng_for("nonlinear", scenario, replication))
+    sample = world.sample(settings.n, rng_for(REPORTED, "nonlinear", scenario, replication))
     criteria: list[CVaR | Buffered] = [CVaR(world.gamma), Buffered(world.tau)]
     rows: list[Row] = [
         {"criterion": one.name, "arm": best_arm_share(scenario, one, settings.test_size)}

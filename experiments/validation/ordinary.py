@@ -19,6 +19,7 @@ from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.paper.methods import fit_on
 from experiments.runner import Experiment, Results, Row
+from experiments.validation.seeds import REPORTED
 
 _ARM, _DEFAULT, _PLAIN, _COX = "Best arm", "Default", "Plain scores", "Cox"
 _MEAN, _TREE, _SPARSE = "Mean rule", "Tree, depth 2", "One covariate"
@@ -71,7 +72,7 @@ def experiment(size: str) -> Experiment:
 def replicate(settings: Settings, group: str, law: str, n: int, replication: int) -> list[Row]:
     source = operation_law() if law == _OPERATION else _LAWS[law]
     truth = truth_of(source) if isinstance(source, Law) else source.truth
-    patients = Patients(*source.sample(n, rng_for(group, law, n, replication)))
+    patients = Patients(*source.sample(n, rng_for(REPORTED, group, law, n, replication)))
     default = TreatmentRule(CVaR(GAMMA), optimizer=DCA(solver=settings.solver), horizon=HORIZON)
     study = prepare_trial(config_of(default), patients)
 

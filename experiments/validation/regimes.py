@@ -15,6 +15,7 @@ from experiments.draw.tables import Table, mean_and_error, number
 from experiments.laws.scenarios import rng_for
 from experiments.laws.stages import GAMMA, HORIZON, STAGED_LAWS, Policy, StagedLaw, observational
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 _WRONG: dict[str, dict[str, Any]] = {
     "none": {},
@@ -51,7 +52,7 @@ def replicate(settings: Settings, case: str, replication: int) -> list[Row]:
     if case in _OBSERVED:
         return _errors(settings, *_OBSERVED[case], replication)
     law, size = STAGED_LAWS[case], settings.test_size
-    table, y = law.sample(settings.n, rng_for("regimes", case, replication))
+    table, y = law.sample(settings.n, rng_for(REPORTED, "regimes", case, replication))
     options: dict[str, Any] = {"horizon": HORIZON, "optimizer": DCA(solver="newton")}
     policies = {
         "separate": _separate_fits(table, y, options),
@@ -96,7 +97,7 @@ def _truths(n_stages: int, size: int) -> dict[str, dict[str, float]]:
 def _errors(settings: Settings, n_stages: int, wrong: str, replication: int) -> list[Row]:
     """The fixed sequences' rows of `evaluate`, which need no regime to be learned."""
     law, truths = observational(n_stages), _truths(n_stages, 2 * settings.test_size)
-    sample = law.sample(settings.n, rng_for("regimes", str(n_stages), replication))
+    sample = law.sample(settings.n, rng_for(REPORTED, "regimes", str(n_stages), replication))
     regime = Regime(law.stages, horizon=HORIZON, **_WRONG[wrong])
     compared = prepare_trial(config_of(regime), Patients(*sample)).compare([])
     fixed = {name: arm for arm, name in enumerate(compared.labels) if name in truths}

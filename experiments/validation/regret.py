@@ -10,6 +10,7 @@ from experiments.laws.ordinary import LAWS, truth_of
 from experiments.laws.population import GAMMA, HORIZON
 from experiments.laws.scenarios import rng_for
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 # Kaplan–Meier sees no covariate, and Cox no change of an effect with time.
 _WRONG = {"a marker reverses it": "km", "early harm in one group": "cox"}
@@ -32,7 +33,7 @@ def experiment(size: str) -> Experiment:
 
 
 def replicate(settings: Settings, law: str, n: int, replication: int) -> list[Row]:
-    X, y, arm = LAWS[law].sample(n, rng_for("regret", law, n, replication))
+    X, y, arm = LAWS[law].sample(n, rng_for(REPORTED, "regret", law, n, replication))
     rule = TreatmentRule(
         CVaR(GAMMA),
         horizon=HORIZON,

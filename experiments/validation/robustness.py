@@ -14,6 +14,7 @@ from experiments.draw.style import MEASURES
 from experiments.draw.tables import Table, mean_and_error
 from experiments.laws.scenarios import Rng, Scenario, rng_for
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 # In this world "logistic" and "cox" are right. The others ignore the covariates, and are wrong.
 _MODELS = {
@@ -60,7 +61,7 @@ def experiment(size: str) -> Experiment:
 
 def replicate(settings: Settings, n: int, replication: int) -> list[Row]:
     """Each criterion's error, as a share of its true value."""
-    sample = _WORLD.sample(n, rng_for("robustness", n, replication))
+    sample = _WORLD.sample(n, rng_for(REPORTED, "robustness", n, replication))
     trial, truth = make_trial(sample.X, sample.y, sample.treatment), _truth(settings.test_size)
     treat = (_RULE[0] + sample.X @ _RULE[1:] > 0).astype(np.intp)
     criteria: list[Criterion] = [RestrictedMean(), CVaR(_WORLD.gamma), Buffered(_WORLD.tau)]

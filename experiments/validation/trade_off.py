@@ -13,6 +13,7 @@ from experiments.laws.generator import draw_law, operation_law
 from experiments.laws.population import GAMMA, HORIZON, TIMES, PopulationLaw, Truth
 from experiments.laws.scenarios import rng_for
 from experiments.runner import Experiment, Results, Row, grid
+from experiments.validation.seeds import REPORTED
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,6 @@ class Settings:
     replications: int = 24
     n: int = 3000
     weights: tuple[float, ...] = (0.0, 0.25, 0.5, 0.75, 1.0)
-    stream: str = "trade-off"
 
 
 SIZES = {"full": Settings(), "quick": Settings(1, 300, (0.5,))}
@@ -32,8 +32,8 @@ def experiment(size: str) -> Experiment:
 
 
 def replicate(settings: Settings, draw: int) -> list[Row]:
-    law = _law(settings.stream, draw)
-    truth, (X, y, arm) = law.truth, law.sample(settings.n, rng_for(settings.stream, draw))
+    law = _law(draw)
+    truth, (X, y, arm) = law.truth, law.sample(settings.n, rng_for(REPORTED, "trade-off", draw))
     rule = TreatmentRule(horizon=HORIZON, optimizer=DCA(solver="newton"))
     points = frontier(rule, X, y, treatment=arm, mean_weights=settings.weights)
     rows = []
@@ -54,9 +54,9 @@ def replicate(settings: Settings, draw: int) -> list[Row]:
     return rows
 
 
-def _law(stream: str, draw: int) -> PopulationLaw:
+def _law(draw: int) -> PopulationLaw:
     """One in four is the operation. In the others, the mean's best rule loses 3% of the tail."""
-    laws = (draw_law(stream, draw, attempt) for attempt in count())
+    laws = (draw_law(REPORTED, "trade-off", draw, attempt) for attempt in count())
     if draw % 4 == 3:
         return operation_law()
     return next(law for law in laws if law.truth.mean_rule_share <= 97)
