@@ -24,7 +24,7 @@ ALTERNATIVES: dict[str, Any] = {
     "EARLY_UNTIL": (0.3,),
     "ARM_SD": 2.0,
     "ARM_TREND_SD": 0.0,
-    "SINGLE_SDS": (0.4, 0.8, 1.6, 3.2),
+    "SINGLE_SDS": (0.2, 0.4, 0.8, 1.6),
     "ONE_MORE": 0.0,
     "ADDED_CHANCE": 0.0,
     "ADDED_LEAN": 0.0,

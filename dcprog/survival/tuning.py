@@ -14,7 +14,7 @@ ARM_SD = 0.5
 ARM_TREND_SD = 0.25  # of the change with time in an arm's effect
 
 # A single effect has one of these standard deviations.
-SINGLE_SDS = (0.2, 0.4, 0.8, 1.6)
+SINGLE_SDS = (0.4, 0.8, 1.6, 3.2)
 ONE_MORE = 0.55  # the chance of another, given one
 
 # An arm may add to the hazard, where most effects multiply it.
@@ -25,14 +25,14 @@ ADDED_LEAN = 1.3  # the prior mean in standard deviations, since a loss is likel
 # Any other single effect: an interaction, or a change with time in a main effect.
 OTHER_CHANCE = 0.8
 OTHER_SIZES = (0.3, 0.4, 0.25, 0.05)
-EARLY_SHARE = 0.5  # of the interactions
+EARLY_SHARE = 0.4  # of the interactions
 RISK_SHARE = 0.15  # of the interactions, those with the risk score
 SIDE_ODDS = 0.75  # of one with a covariate's high (or low) values, against one with its line
 EXTREME_ODDS = 0.4  # likewise with its highest (or lowest) sixth, or a term that a search added
-BY_TIME_SHARE = 0.3  # the changes with time
+BY_TIME_SHARE = 0.4  # the changes with time
 
 # Many small interactions at once.
-DENSE_CHANCE = 0.45
+DENSE_CHANCE = 0.7
 DENSE_SDS = (0.2, 0.4, 0.8, 1.6)  # of their sum
 DENSE_SIZES = (0.3, 0.4, 0.25, 0.05)
 

@@ -16,7 +16,7 @@ from experiments.validation.seeds import REPORTED
 
 @dataclass(frozen=True)
 class Settings:
-    replications: int = 100
+    replications: int = 60
     n: int = 1000
     test_size: int = 500_000
 

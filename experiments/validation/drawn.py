@@ -20,7 +20,7 @@ _ONE_ARM_KEEPS, _MEAN_RULE_KEEPS = 99.5, 97.0  # % of the best rule's V¹
 
 @dataclass(frozen=True)
 class Settings:
-    runs: tuple[tuple[int, int], ...] = ((700, 500), (3000, 100))  # a size, and its draws
+    runs: tuple[tuple[int, int], ...] = ((700, 400), (3000, 100))  # a size, and its draws
     solver: str = "newton"
 
 

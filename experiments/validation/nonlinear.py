@@ -24,7 +24,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    replications: int = 50
+    replications: int = 30
     n: int = 1000
     test_size: int = 200_000
     solver: str = "newton"

@@ -191,8 +191,8 @@ def _families(arms: ArmContrasts, kind: Ints) -> tuple[_Family, _Family]:
     column = (1 - tuning.RISK_SHARE) * covariate / covariate.sum()
     column += tuning.RISK_SHARE * (kind == Term.RISK)
     interactions = places(usual_time, some_arms, column)
-    by_time = 3 * places(early, all_arms, column) + places(early, some_arms, kind == Term.INTERCEPT)
-    others = (1 - tuning.BY_TIME_SHARE) * interactions + tuning.BY_TIME_SHARE * by_time / 4
+    by_time = places(early, all_arms, column) + places(early, some_arms, kind == Term.INTERCEPT)
+    others = (1 - tuning.BY_TIME_SHARE) * interactions + tuning.BY_TIME_SHARE * by_time / 2
     added = places(any_time, harmed, kind == Term.ADDED)
     return (
         _Family(tuning.ADDED_CHANCE, added, tuning.ADDED_SIZES, tuning.ADDED_LEAN),
