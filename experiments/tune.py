@@ -9,7 +9,7 @@ from dcprog import CVaR, TreatmentRule
 from dcprog.dc import DCA
 from dcprog.rules import Patients, config_of, prepare_trial
 from dcprog.survival import tuning
-from experiments.draw.page import publish, results_folder
+from experiments.draw.page import results_folder
 from experiments.draw.tables import Table, mean_and_error
 from experiments.laws.generator import draw_law
 from experiments.laws.population import GAMMA, HORIZON
@@ -54,13 +54,13 @@ SIZES = {"full": Settings(), "quick": Settings(2, 150)}
 
 
 def main(quick: bool, out: Path | None, jobs: int | None, scheduler: str | None) -> int:
-    size, folder = "quick" if quick else "full", results_folder(quick, out)
+    """The manual does not report these laws, so the results go where a quick run's do."""
+    size, folder = "quick" if quick else "full", results_folder(True, out)
     tasks = grid(draw=range(SIZES[size].draws))
     results = run(
         Experiment("tuning", SIZES[size], tasks, replicate, size), folder, jobs, scheduler
     )
     print(tables(results)["tuning"].markdown())
-    print(f"The table is in {publish('accuracy.md', tables(results), folder)}")
     return int(bool(results.failures))
 
 

@@ -146,7 +146,8 @@ def test_a_lost_scheduler_says_that_the_run_can_resume(monkeypatch):
     distributed = pytest.importorskip("distributed", reason="Dask is in the cluster extra")
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
     options = {"dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp"}
-    with distributed.LocalCluster(n_workers=0, processes=False, **options) as local:
+    soon = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"})
+    with soon, distributed.LocalCluster(n_workers=0, processes=False, **options) as local:
 
         def lose_it_first(futures, as_completed=distributed.as_completed, **options):
             local.sync(local.scheduler.close)

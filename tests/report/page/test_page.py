@@ -39,7 +39,7 @@ def simulate(n=N, extra=0):
     columns = {
         "patient": [f"SECRET-{number // 2}" for number in range(n)],
         MARKER: marker,
-        "site": rng.choice([SITE, "other"], n),
+        "site": rng.choice([SITE, "!"], n),  # "!" sorts first, so the rule names SITE
         "arm": np.where(treated, TREATED, CONTROL),
         TIME: rng.exponential(np.where(treated == (marker > 50), 900, 100)),
         "died": rng.random(n) < 0.85,

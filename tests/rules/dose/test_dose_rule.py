@@ -171,6 +171,7 @@ def test_a_fitted_rule_knows_the_order_of_plain_labels():
         (lambda X: X.kind == "b", 80, "kind=b"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The arms overlap poorly. the covariates")
 def test_a_band_that_some_never_get_draws_the_warning(barred, top, who):
     def with_kind(X):
         return X.assign(kind=np.where(np.arange(len(X)) % 5, "a", "b"))
