@@ -1,6 +1,7 @@
 """The commands that write the manual's tables."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from experiments.draw import headlines
 from experiments.draw.page import fill
 from experiments.draw.tables import Table
 from experiments.runner import Results
-from experiments.validation import PARTS
+from experiments.validation import PARTS, grf
 from tests.trials import ignore_doubts
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -24,8 +25,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 def test_the_manuals_tables_follow_from_the_committed_rows():
     page = (DOCS / "accuracy.md").read_text(encoding="utf-8")
-    for part in PARTS:
-        results = Results.load(part.experiment("full").name, DOCS / "results")
+    for part in (*PARTS, grf):
+        results = Results.load(part.__name__.rpartition(".")[2], DOCS / "results")
         assert results.record["size"] == "full"
         assert fill(page, part.tables(results)) == page
 
@@ -49,7 +50,8 @@ def test_the_readmes_headlines_follow_from_the_committed_results():
 )
 def test_a_quick_run_makes_the_tables_that_the_manual_has(command, page, tmp_path):
     def headers(folder):
-        lines = (folder / page).read_text(encoding="utf-8").splitlines()
+        text = (folder / page).read_text(encoding="utf-8")
+        lines = re.sub("table: grf.*?<!-- end", "", text, flags=re.DOTALL).splitlines()  # needs R
         pairs = zip(lines, lines[1:], strict=False)
         return [line.split("|")[1:3] for line, below in pairs if below.startswith("| :--")]
 
